@@ -1,0 +1,54 @@
+package events
+
+import "strings"
+
+// The streams.
+const (
+	InputStream  = "MARGIN_IN"
+	OutputStream = "MARGIN_OUT"
+)
+
+// The subjects, and the wildcards that cover each family of them.
+const (
+	AllInputs     = "margin.v1.in.>"
+	MarketSubject = "margin.v1.in.market"
+	AllOutputs    = "margin.v1.out.>"
+	AllCalls      = callPrefix + "*"
+	AllStatements = statementPrefix + "*"
+	AllAlerts     = alertPrefix + ">"
+
+	accountPrefix   = "margin.v1.in.account."
+	callPrefix      = "margin.v1.out.call."
+	statementPrefix = "margin.v1.out.statement."
+	alertPrefix     = "margin.v1.out.alert."
+)
+
+// Subject returns the subject on which an input must be published.
+func Subject(in Input) string {
+	if account := AccountOf(in); account != "" {
+		return accountPrefix + string(account)
+	}
+	return MarketSubject
+}
+
+// subjectAccount returns the account that an input subject names, or "" if it names none.
+func subjectAccount(subject string) AccountID {
+	if name, ok := strings.CutPrefix(subject, accountPrefix); ok && AccountID(name).Valid() {
+		return AccountID(name)
+	}
+	return ""
+}
+
+// Subject returns margin.v1.out.call.<account>.
+func (c *Call) Subject() string { return callPrefix + string(c.Account) }
+
+// Subject returns margin.v1.out.statement.<account>.
+func (s *Statement) Subject() string { return statementPrefix + string(s.Account) }
+
+// Subject returns margin.v1.out.alert.account.<account> or, with no account, margin.v1.out.alert.market.
+func (a *Alert) Subject() string {
+	if a.Account == "" {
+		return alertPrefix + "market"
+	}
+	return alertPrefix + "account." + string(a.Account)
+}
