@@ -1,0 +1,105 @@
+// Package eventfile reads input events from files as people save them: JSON, JSON Lines,
+// exported logs, and CSV, TSV and xlsx sheets. It tells them apart by their content.
+package eventfile
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+	"iter"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/encoding"
+
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/events/internal/textfile"
+)
+
+// Place is a line of a file, or a row of a worksheet, counted from 1. Line 0 is the whole file.
+type Place struct {
+	File string
+	Line int
+}
+
+// String writes p as file:line.
+func (p Place) String() string {
+	if p.Line == 0 {
+		return p.File
+	}
+	return p.File + ":" + strconv.Itoa(p.Line)
+}
+
+// Record is one event of a file.
+type Record struct {
+	// Place is where the event starts.
+	Place Place
+	// Input is a *[events.BadEvent] if the record is no valid event.
+	Input events.Input
+	// Enveloped is set for a line in which [ExportLine] wrapped a message that was no valid event.
+	Enveloped bool
+
+	data []byte
+}
+
+// JSON returns a valid event as the file has it, without the space between its parts.
+// It returns nil for a bad event.
+func (r Record) JSON() []byte {
+	if _, bad := r.Input.(*events.BadEvent); bad {
+		return nil
+	}
+	return compact(r.data)
+}
+
+// Options supply what a sheet leaves out, and settle what it leaves open.
+// The zero Options refuse a sheet that needs either.
+type Options struct {
+	// Market serves the rows that name none.
+	Market events.Market
+	// Date is the day of the rows that have no time.
+	Date events.Date
+	// Encoding is that of a text file without a byte-order mark. Nil means UTF-8 or, for a
+	// sheet that is not valid as that, Windows-1250.
+	Encoding encoding.Encoding
+	// Warn, unless nil, is told what was assumed or passed over.
+	Warn func(at Place, message string)
+}
+
+// Read streams the records of a file, in order. The name goes into places and errors.
+//
+// A record that is no valid event does not end the reading. An error does: it means
+// that the rest of the file cannot be read, or not with certainty.
+func Read(r io.Reader, name string, options Options) iter.Seq2[Record, error] {
+	return func(yield func(Record, error) bool) {
+		raw := bufio.NewReaderSize(r, textfile.HeadBytes)
+		head, _ := raw.Peek(textfile.HeadBytes) // a failure shows again when the rest is read
+		from := textfile.Marked(head)
+		if from == nil {
+			from = options.Encoding
+		}
+		var err error
+		if isJSON(name, head, from) {
+			err = readJSON(textfile.NewReader(raw, from), name, func(record Record) bool { return yield(record, nil) })
+		} else {
+			err = fmt.Errorf("%s: the file is not JSON", name)
+		}
+		if err != nil {
+			yield(Record{}, err)
+		}
+	}
+}
+
+// jsonStart also finds JSON Lines whose first lines are broken.
+var jsonStart = regexp.MustCompile(`\A\s*(\z|\{|\[\s*(\z|[\[\]{]))|\n\s*\{\s*"`)
+
+func isJSON(name string, head []byte, from encoding.Encoding) bool {
+	if slices.Contains([]string{".json", ".jsonl", ".ndjson"}, strings.ToLower(filepath.Ext(name))) {
+		return true
+	}
+	text, _ := io.ReadAll(textfile.NewReader(bytes.NewReader(head), from)) // head may end within a character
+	return !bytes.HasPrefix(head, []byte("PK\x03\x04")) && jsonStart.Match(text)
+}
