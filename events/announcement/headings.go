@@ -1,0 +1,142 @@
+package announcement
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/margind/margind/events"
+)
+
+// furniture is text that carries no figure: footers, titles and standing explanations.
+var furniture = []*regexp.Regexp{
+	phrase(`\*?~certificates belonging to [a-z\s]{0,80}?requirements\.?[\x20\t]*(?:\d{1,2}[\x20\t]*$)?`),
+	phrase(`^[\x20\t\f]*(?:page \d+(?:~(?:of|/)~\d+)?|-[\x20\t]*\d+[\x20\t]*-|\d{1,2}\x20?/\x20?\d{1,2}|\d+\.\x20?oldal)[\x20\t]*$`),
+	phrase(`^[\x20\t]*\d{1,2}\s*\f`),
+	phrase(`\b(?:based on|on (?:the )?basis of) [^\d:]{0,240}?listed below[.:]?`),
+	phrase(`^[^\n]*\bKELER[^\n]{0,12}announcement[^\n]{0,24}?(?:\d+/\d{4}\.?|$)`),
+	phrase(`^[^\n\d%]*(?:keler~ccp|www\.)[^\n\d%]*(?:page\x20\d+(?:\x20?(?:of|/)\x20?\d+)?|\d{1,2})?[\x20\t]*$`),
+	phrase(`^[\x20\t\f]*(?:margin requirements|budapest stock exchange|\pL+\x20section|BSE[\x20\pL]*\x20markets?|notes?:|others?:)[\x20\t]*$`),
+	phrase(`\bin cases? of [^\d:]{0,240}?(?:table above|following table)[.:]?`),
+	phrase(`\bthe SPAN parameters of other securities [^\d:.]{0,200}\.`),
+	phrase(`(?:2~\*~)?price change range~\*~contract size~\*~exchange rate(?:~\*~\(1~\S~spread discount~\[%\]\))?`),
+}
+
+func (d *document) readFurniture() {
+	for _, pattern := range furniture {
+		d.take(pattern)
+	}
+}
+
+const datePattern = `(\d{1,2}(?:st|nd|rd|th|\.)? (?:of )?[a-z]+\.?,? \d{4}|[a-z]+\.? \d{1,2}(?:st|nd|rd|th)?,? \d{4}|\d{4}[-./]~\d\d?[-./]~\d\d?)\.?`
+
+var (
+	effectiveDate = phrase(`\b(?:effective|valid|in force)(?: (?:from|date|as of|on))?~:?~` + datePattern)
+	signingDate   = phrase(`\bBudapest,~` + datePattern)
+	dateNoise     = regexp.MustCompile(`(\d)(?:st|nd|rd|th)\b|\bof\b|[-.,/]`)
+)
+
+func (d *document) readDates() {
+	for _, m := range d.take(effectiveDate) {
+		switch date := d.date(m); {
+		case d.effective.value == 0:
+			d.effective = located[events.Date]{m.lines[0], date}
+		case date != 0 && date != d.effective.value:
+			d.warnf(m.lines[0], "a second effective date, %s, is not used: every row applies from one date", date)
+		}
+	}
+	for _, m := range d.take(signingDate) {
+		if d.signed = d.date(m); d.signed > d.effective.value && d.effective.value != 0 {
+			d.warnf(m.lines[0], "signed on %s, after its effective date of %s; check both dates", d.signed, d.effective.value)
+		}
+	}
+}
+
+func (d *document) date(m match) events.Date {
+	text := strings.Join(strings.Fields(dateNoise.ReplaceAllString(m.groups[1], "$1 ")), " ")
+	for _, layout := range []string{"2 January 2006", "2 Jan 2006", "January 2 2006", "Jan 2 2006", "2006 1 2"} {
+		if day, err := time.Parse(layout, text); err == nil && events.DateOf(day) > 0 {
+			return events.DateOf(day)
+		}
+	}
+	d.warnf(m.lines[1], "%q is not a date", m.groups[1])
+	return 0
+}
+
+type tableKind int
+
+const (
+	productTable tableKind = iota
+	seriesTable
+	longShortTable
+	rateTable
+)
+
+// table is what a heading says about the rows after it.
+type table struct {
+	line     int
+	kind     tableKind
+	category string
+}
+
+const marginColumn = `initial margin to maximum price change(?:~\((\w+)~/~piece\))?`
+
+var (
+	marketHeading = phrase(`\bSPAN parameters(?: for (?:the )?([^\n:]{1,40}?) market)?[\x20\t]*:?`)
+	seriesHeading = phrase(`\bstructured products(?:~\(certificates,?~warrants\))?`)
+	sideColumn    = phrase(`\blong~/~short\b`)
+	rateHeading   = phrase(`\bcurrency exchange rates?\b`)
+	categoryTitle = phrase(`^[\x20\t\f]*([^\n\d]{1,40}?)[\x20\t]*\n?[\x20\t]*\bcategory\b`)
+	// titledColumn takes the title from the margin column's line, or from the line before.
+	titledColumn = phrase(`(?:^[\x20\t\f]*(\pL[^\n\d]{0,60}?)[\x20\t]*(?:\n[\x20\t]*){0,2})?` + marginColumn)
+	otherColumns = []*regexp.Regexp{
+		phrase(`\bcurrency of (?:the investment funds\S* face value|face value of government bonds)(?: maturity)?`),
+		phrase(`^[\x20\t\f]*(?:(?:instrument|product|isin|name|maturity|months?)\b[\x20\t]*)+$`),
+		phrase(`\bspreads? between settlement days:?`),
+	}
+	columnNames = phrase(`\b(?:instrument|product|isin|name)\b`)
+)
+
+func (d *document) readHeadings() {
+	add := func(m match, kind tableKind, category string) {
+		d.tables = append(d.tables, table{line: m.lines[0], kind: kind, category: category})
+	}
+	d.take(otherColumns[0])
+	for _, m := range d.take(marketHeading) {
+		add(m, productTable, m.groups[1])
+	}
+	for _, m := range d.take(seriesHeading) {
+		add(m, seriesTable, "")
+	}
+	for _, m := range d.take(sideColumn) {
+		add(m, longShortTable, "")
+	}
+	for _, m := range d.take(rateHeading) {
+		add(m, rateTable, "")
+	}
+	for _, m := range d.take(categoryTitle) {
+		add(m, productTable, m.groups[1])
+	}
+	for _, m := range d.take(titledColumn) {
+		if title := strings.TrimSpace(columnNames.ReplaceAllString(m.groups[1], "")); title != "" {
+			add(m, productTable, title)
+		}
+		if unit := m.groups[2]; unit != "" && !strings.EqualFold(unit, events.HUF) && !strings.EqualFold(unit, "Ft") {
+			d.warnf(m.lines[2], "this table's margins are in %s, but they are taken as HUF; convert them", unit)
+		}
+	}
+	for _, pattern := range otherColumns[1:] {
+		d.take(pattern)
+	}
+	slices.SortStableFunc(d.tables, func(a, b table) int { return cmp.Compare(a.line, b.line) })
+}
+
+func (d *document) tableAt(line int) table {
+	after, _ := slices.BinarySearchFunc(d.tables, line, func(t table, line int) int { return cmp.Or(cmp.Compare(t.line, line), -1) })
+	if after == 0 {
+		return table{}
+	}
+	return d.tables[after-1]
+}
