@@ -27,6 +27,7 @@ func NewTable(headings ...string) *Table {
 }
 
 // Add appends a row of at most one cell a column. The cells pass through [Text].
+// A row of one cell is a note, which may run across the columns.
 func (t *Table) Add(cells ...string) {
 	row := make([]string, len(cells))
 	for i, cell := range cells {
@@ -40,14 +41,16 @@ func (t *Table) Write(w io.Writer) error {
 	widths := make([]int, len(t.alignRight))
 	for _, row := range t.rows {
 		for i, cell := range row {
-			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+			if len(row) > 1 {
+				widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+			}
 		}
 	}
 	out := bufio.NewWriter(w)
 	for _, row := range t.rows {
 		cells := make([]string, len(row))
 		for i, cell := range row {
-			padding := strings.Repeat(" ", widths[i]-utf8.RuneCountInString(cell))
+			padding := strings.Repeat(" ", max(0, widths[i]-utf8.RuneCountInString(cell)))
 			if cells[i] = cell + padding; t.alignRight[i] {
 				cells[i] = padding + cell
 			}

@@ -1,0 +1,154 @@
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/margind/margind/engine"
+	"github.com/margind/margind/events"
+)
+
+// Moment writes a time in UTC, to the minute unless it has seconds.
+func Moment(t time.Time) string {
+	if t.Second() == 0 {
+		return t.UTC().Format("2006-01-02 15:04 UTC")
+	}
+	return t.UTC().Format("2006-01-02 15:04:05 UTC")
+}
+
+// Scenario describes one of the 16 scenarios, counted from 1.
+func Scenario(n int) string {
+	if n > 14 {
+		return [...]string{"extreme rise", "extreme fall"}[n-15]
+	}
+	price := [...]string{"unchanged", "+1/3 range", "-1/3 range", "+2/3 range", "-2/3 range", "+1 range", "-1 range"}[(n-1)/2]
+	return "price " + price + ", volatility " + [...]string{"up", "down"}[(n-1)%2]
+}
+
+// Contract names what a position is in.
+func Contract(p engine.Position) string {
+	switch {
+	case p.SettlementDate != 0:
+		return "settling " + p.SettlementDate.String()
+	case p.Strike != nil:
+		return fmt.Sprintf("%s %s %s", p.Expiry, Amount(*p.Strike), p.PutCall)
+	}
+	return p.Expiry.String() + " future"
+}
+
+// Charge says how one charge of a product came about.
+func Charge(p engine.ProductMargin, c engine.Charge) string {
+	switch c.Kind {
+	case engine.ChargeOutright:
+		var net decimal.Decimal
+		for _, position := range p.Positions {
+			net = net.Add(position.Quantity)
+		}
+		return fmt.Sprintf("outright: %s x %s", Amount(net.Abs()), Amount(p.Margin))
+	case engine.ChargeScan:
+		return fmt.Sprintf("worst scenario, no. %d: %s", p.WorstScenario, Scenario(p.WorstScenario))
+	case engine.ChargeSpread:
+		return fmt.Sprintf("spreads: %s x %s", Amount(p.Spreads), Amount(p.SpreadCharge))
+	case engine.ChargeDelivery:
+		return "delivery add-on"
+	case engine.ChargeCredit:
+		return fmt.Sprintf("credit for spreads against %s: %s formed", c.Against, Amount(*c.Spreads))
+	case engine.ChargeShortOptionMinimum:
+		return "up to the short option minimum"
+	case engine.ChargeUnvaluedOptions:
+		return "short options that cannot be valued"
+	}
+	return strings.ReplaceAll(string(c.Kind), "_", " ")
+}
+
+// List joins names with commas.
+func List[T ~string](names []T) string {
+	texts := make([]string, len(names))
+	for i, name := range names {
+		texts[i] = string(name)
+	}
+	return strings.Join(texts, ", ")
+}
+
+// Explanation prints an account's figures with all their parts.
+func Explanation(w io.Writer, x engine.Explanation) error {
+	t := NewTable(fmt.Sprintf("Account %s on %s", x.Account.Account, cmp.Or(x.BusinessDate.String(), "no business day")), ">HUF")
+	for _, b := range x.PositionAccounts {
+		if b.Name != "" || len(x.PositionAccounts) > 1 {
+			t.Add("Position account " + cmp.Or(string(b.Name), "(default)"))
+		}
+		for _, p := range b.Products {
+			addProduct(t, p)
+		}
+		addUnlessZero(t, "  option value beyond the risk, not credited", b.UnusedOptionValue)
+		addUnlessZero(t, "  derivative gains beyond the losses, not credited", b.UnusedGains)
+	}
+	t.Add("Initial margin", Amount(x.InitialMargin))
+	t.Add("Variation margin", Amount(x.VariationMargin))
+	addUnlessZero(t, "Rounding", x.Rounding)
+	t.Add("Requirement", Amount(x.Requirement))
+	for _, d := range x.Deposits {
+		if d.Asset != events.HUF || len(x.Deposits) > 1 {
+			t.Add("  "+Deposit(d), Amount(d.Value))
+		}
+	}
+	addUnlessZero(t, "  rounding", x.CollateralRounding)
+	t.Add("Collateral", Amount(x.Collateral))
+	t.Add("Shortfall", Amount(x.Shortfall))
+	if c := x.Call; c != nil {
+		t.Add(fmt.Sprintf("Call %s, revision %d, due %s", c.CallID, c.Revision, Moment(c.DueAt)), Amount(c.Amount))
+	}
+	for _, p := range x.Parked {
+		t.Add(fmt.Sprintf("Parked: trade %s: %s", p.Trade.ID, p.Message))
+	}
+	for _, warning := range x.Warnings {
+		t.Add("Warning: " + warning)
+	}
+	return t.Write(w)
+}
+
+// Deposit says how a collateral balance is valued.
+func Deposit(d engine.Deposit) string {
+	held := Amount(d.Amount) + " " + string(d.Asset)
+	switch {
+	case d.Asset == events.HUF:
+		return held
+	case d.Price == nil:
+		return held + ", with no valuation"
+	}
+	return fmt.Sprintf("%s at %s, less %s %%", held, Amount(*d.Price), Amount(d.HaircutPct))
+}
+
+func addProduct(t *Table, p engine.ProductMargin) {
+	t.Add(fmt.Sprintf("  %s in %s, by parameters %s", p.Code, p.Market, List(p.ParameterIDs)))
+	for _, position := range p.Positions {
+		text := fmt.Sprintf("    %s %s", Change(position.Quantity), Contract(position))
+		if position.Price != nil {
+			text += ", price " + Amount(*position.Price)
+		}
+		if position.Delta != nil && position.Strike != nil {
+			text += ", delta " + Amount(*position.Delta)
+		}
+		t.Add(text)
+	}
+	for _, c := range p.Charges {
+		t.Add("    "+Charge(p, c), Amount(c.Amount))
+	}
+	if !p.Buffer.IsZero() {
+		t.Add(fmt.Sprintf("    (%s of this is the %s %% procyclicality buffer)", Amount(p.Buffer), Amount(p.BufferPct)))
+	}
+	if !p.Result.IsZero() {
+		t.Add("    variation margin, on a result of "+Change(p.Result), Amount(p.VariationMargin))
+	}
+}
+
+func addUnlessZero(t *Table, label string, amount decimal.Decimal) {
+	if !amount.IsZero() {
+		t.Add(label, Amount(amount))
+	}
+}
