@@ -8,6 +8,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/events/internal/luhn"
 )
 
 var (
@@ -44,7 +45,7 @@ func (r *rowReader) readShare(l line) bool {
 		row.Code = events.ProductCode(row.ISIN)
 		r.warnf(l.number, "%s has no name, so its ISIN is its code", row.ISIN)
 	}
-	if !checkDigitFits(string(row.ISIN)) {
+	if !luhn.Fits(row.ISIN) {
 		r.warnf(l.number, "%s: the check digit of the ISIN %s is wrong; it is kept as printed", row.Code, row.ISIN)
 	}
 	r.cashAt = l.number

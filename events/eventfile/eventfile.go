@@ -5,7 +5,7 @@ package eventfile
 import (
 	"bufio"
 	"bytes"
-	"fmt"
+	"errors"
 	"io"
 	"iter"
 	"path/filepath"
@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"golang.org/x/text/encoding"
 
@@ -42,6 +43,8 @@ type Record struct {
 	Input events.Input
 	// Enveloped is set for a line in which [ExportLine] wrapped a message that was no valid event.
 	Enveloped bool
+	// IDMade is set for a sheet's event that had no ID, and got one made from its content.
+	IDMade bool
 
 	data []byte
 }
@@ -60,14 +63,56 @@ func (r Record) JSON() []byte {
 type Options struct {
 	// Market serves the rows that name none.
 	Market events.Market
-	// Date is the day of the rows that have no time.
+	// Date is the day of the rows that have none.
 	Date events.Date
+	// Now is the time of the rows that have no day, or whose day is today. Zero means the clock's.
+	Now time.Time
+	// Batch goes into the IDs made for rows that have none, to set them apart from equal rows of another sheet.
+	Batch string
+
+	// Effective, Kind and Mode override the columns of a sheet of parameters. With no
+	// such columns they default to Date, to what the other columns show, and to [events.Amend].
+	Effective events.Date
+	Kind      events.MarketKind
+	Mode      events.Mode
+
+	// Decimal is the mark that starts a number's fraction. Empty leaves it to the sheet's other numbers.
+	Decimal DecimalMark
+	// DateOrder is the order within dates such as 03/04/2022. Empty leaves it to the sheet's other dates.
+	DateOrder DateOrder
 	// Encoding is that of a text file without a byte-order mark. Nil means UTF-8 or, for a
 	// sheet that is not valid as that, Windows-1250.
 	Encoding encoding.Encoding
+	// Worksheet names the one to read of a workbook that has several.
+	Worksheet string
+	// IgnoredColumns are headings to pass over. Any other unknown column is refused.
+	IgnoredColumns []string
+
 	// Warn, unless nil, is told what was assumed or passed over.
 	Warn func(at Place, message string)
 }
+
+// DecimalMark is the character between a number's whole part and its fraction.
+type DecimalMark string
+
+// The decimal marks.
+const (
+	DecimalPoint DecimalMark = "point"
+	DecimalComma DecimalMark = "comma"
+)
+
+// DateOrder is the order of day, month and year in a date written in digits.
+type DateOrder string
+
+// The date orders.
+const (
+	DayFirst   DateOrder = "dmy"
+	MonthFirst DateOrder = "mdy"
+	YearFirst  DateOrder = "ymd"
+)
+
+// ErrNoHeader means that a text is neither JSON nor a sheet: no row of it names the columns of an event.
+var ErrNoHeader = errors.New("no header row was found")
 
 // Read streams the records of a file, in order. The name goes into places and errors.
 //
@@ -81,11 +126,12 @@ func Read(r io.Reader, name string, options Options) iter.Seq2[Record, error] {
 		if from == nil {
 			from = options.Encoding
 		}
+		emit := func(record Record) bool { return yield(record, nil) }
 		var err error
 		if isJSON(name, head, from) {
-			err = readJSON(textfile.NewReader(raw, from), name, func(record Record) bool { return yield(record, nil) })
+			err = readJSON(textfile.NewReader(raw, from), name, emit)
 		} else {
-			err = fmt.Errorf("%s: the file is not JSON", name)
+			err = readSheet(r, raw, name, options, emit)
 		}
 		if err != nil {
 			yield(Record{}, err)
