@@ -1,0 +1,135 @@
+package reference
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/margind/margind/engine/internal/pricing"
+	"github.com/margind/margind/events"
+)
+
+// riskArray describes one long contract. Only an option has a value, and not every one.
+type riskArray struct {
+	losses [events.Scenarios]decimal.Decimal
+	delta  decimal.Decimal
+	value  *decimal.Decimal
+}
+
+var (
+	three = decimal.NewFromInt(3)
+	// thirds are the price moves of scenarios 1 to 14, in thirds of the range.
+	thirds       = [14]int64{0, 0, 1, 1, -1, -1, 2, 2, -2, -2, 3, 3, -3, -3}
+	deltaWeights = [7]float64{.037, .111, .217, .270, .217, .111, .037}
+)
+
+// riskArray returns nil for an option that cannot be valued.
+func (m *Model) riskArray(c contract) *riskArray {
+	array, known := m.arrays[c]
+	if known {
+		return array
+	}
+	if c.isOption() {
+		array = m.optionArray(c)
+	} else {
+		array = futureArray(c.product)
+	}
+	entry := c.product.market.prices[c]
+	if entry.RiskArray != nil {
+		array = &riskArray{[events.Scenarios]decimal.Decimal(entry.RiskArray), or(entry.Delta, one), or(array, riskArray{}).value}
+	}
+	if pointValue := c.product.pointValue(); array != nil && entry.Price != nil && pointValue != nil {
+		array.value = new(entry.Price.Mul(*pointValue))
+	}
+	m.arrays[c] = array
+	return array
+}
+
+func (m *market) extremes() (multiple, cover decimal.Decimal) {
+	return or(m.scenarios.ExtremeMultiple, two), or(m.scenarios.ExtremeCoverPct, decimal.NewFromInt(35)).Shift(-2)
+}
+
+func futureArray(p *product) *riskArray {
+	array := &riskArray{delta: one}
+	for i, n := range thirds {
+		array.losses[i] = p.terms.margin.Mul(decimal.NewFromInt(-n)).DivRound(three, 2)
+	}
+	multiple, cover := p.market.extremes()
+	array.losses[15] = p.terms.margin.Mul(multiple).Mul(cover).Round(2)
+	array.losses[14] = array.losses[15].Neg()
+	return array
+}
+
+func (m *Model) optionArray(c contract) *riskArray {
+	market, row, pointValue := c.product.market, c.product.terms.row, c.product.pointValue()
+	underlying := market.prices[contract{product: c.product, date: c.date}]
+	if underlying.Price == nil {
+		underlying = market.prices[contract{product: c.product}]
+	}
+	volatilityPct := cmp.Or(market.prices[c].VolatilityPct, underlying.VolatilityPct)
+	if row.PriceRange == nil || pointValue == nil || !or(underlying.Price, zero).IsPositive() || volatilityPct == nil {
+		return nil
+	}
+	// model values the option after a move of so many thirds of the range.
+	model := func(move, volatility decimal.Decimal, days int) (float64, float64) {
+		o := pricing.Option{
+			Call:       c.putCall == events.CallOption,
+			American:   row.Exercise == events.American,
+			Underlying: underlying.Price.Add(row.PriceRange.Mul(move).DivRound(three, 30)).InexactFloat64(),
+			Strike:     decimal.RequireFromString(c.strike).InexactFloat64(),
+			Volatility: volatility.InexactFloat64(),
+			Rate:       percent(&market.ratePct).InexactFloat64(),
+			Years:      float64(max(0, days)) / 365,
+		}
+		if o.American {
+			return o.Value()
+		}
+		return black76(o)
+	}
+	days := int(c.date - m.today)
+	daysLater := days - or(market.scenarios.LookaheadDays, 1)
+	volatility := percent(volatilityPct)
+	now, _ := model(zero, volatility, days)
+	loss := func(move, volatility, cover decimal.Decimal) decimal.Decimal {
+		later, _ := model(move, volatility, daysLater)
+		return decimal.NewFromFloat(now).Sub(decimal.NewFromFloat(later)).Mul(*pointValue).Mul(cover).Round(2)
+	}
+
+	array := &riskArray{value: new(decimal.NewFromFloat(now).Mul(*pointValue).Round(2))}
+	shift := percent(row.VolRangePct)
+	for i, n := range thirds {
+		array.losses[i] = loss(decimal.NewFromInt(n), decimal.Max(volatility.Add(shift), decimal.New(1, -2)), one)
+		shift = shift.Neg()
+	}
+	multiple, cover := market.extremes()
+	array.losses[14] = loss(multiple.Mul(three), volatility, cover)
+	array.losses[15] = loss(multiple.Mul(three).Neg(), volatility, cover)
+	for i, weight := range deltaWeights {
+		_, delta := model(decimal.NewFromInt(int64(i-3)), volatility, daysLater)
+		array.delta = array.delta.Add(decimal.NewFromFloat(weight).Mul(decimal.NewFromFloat(delta)))
+	}
+	array.delta = array.delta.Round(4)
+	return array
+}
+
+func black76(o pricing.Option) (value, delta float64) {
+	sign, discount := 1.0, math.Exp(-o.Rate*o.Years)
+	if !o.Call {
+		sign = -1
+	}
+	deviation := o.Volatility * math.Sqrt(o.Years)
+	if deviation == 0 || o.Underlying <= 0 {
+		switch intrinsic := sign * (o.Underlying - o.Strike); {
+		case intrinsic > 0:
+			return discount * intrinsic, discount * sign
+		case intrinsic == 0:
+			return 0, discount * sign / 2
+		}
+		return 0, 0
+	}
+	normal := func(x float64) float64 { return math.Erfc(-x/math.Sqrt2) / 2 }
+	d1 := math.Log(o.Underlying/o.Strike)/deviation + deviation/2
+	d2 := d1 - deviation
+	return discount * sign * (o.Underlying*normal(sign*d1) - o.Strike*normal(sign*d2)), discount * sign * normal(sign*d1)
+}
