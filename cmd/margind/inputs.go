@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -8,14 +9,21 @@ import (
 	"io/fs"
 	"iter"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/spf13/pflag"
 	"golang.org/x/text/encoding/htmlindex"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/events/announcement"
 	"github.com/margind/margind/events/eventfile"
+	"github.com/margind/margind/events/paramset"
 )
+
+// maxParameterFileBytes bounds a file of parameters, which is read whole.
+const maxParameterFileBytes = 16 << 20
 
 // fileFlags supply what a user's files leave out, and settle what they leave open.
 type fileFlags struct {
@@ -24,10 +32,31 @@ type fileFlags struct {
 
 func (f *fileFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar((*string)(&f.Market), "market", "", "the market `NAME` of sheet rows that give none")
-	flags.Var(dateFlag{&f.Date}, "date", "the `DATE` (YYYY-MM-DD) of sheet rows that give no time")
+	flags.Var(dateFlag{&f.Date}, "date", "the `DATE` (YYYY-MM-DD) of sheet rows that give none")
+	flags.StringVar(&f.Batch, "batch", "", "a `NAME` that sets this sheet's rows apart from equal rows of another, where they have no id")
+	f.registerFormat(flags)
+}
+
+// registerFormat adds only the flags that say how a file is written.
+func (f *fileFlags) registerFormat(flags *pflag.FlagSet) {
+	choiceFlag(flags, &f.Decimal, "decimal", "the decimal `MARK` of a sheet that leaves 1,200 ambiguous", eventfile.DecimalPoint, eventfile.DecimalComma)
+	choiceFlag(flags, &f.DateOrder, "date-order", "the `ORDER` of a sheet that leaves 03/04/2022 ambiguous", eventfile.DayFirst, eventfile.MonthFirst, eventfile.YearFirst)
+	flags.StringVar(&f.Worksheet, "sheet", "", "the `NAME` of the worksheet to read, if a workbook has several")
+	flags.StringArrayVar(&f.IgnoredColumns, "ignore-column", nil, "a column `HEADING` to pass over; may be repeated")
 	flags.Func("encoding", "the `NAME` of a text file's encoding, such as windows-1252 (default: detected)", func(name string) (err error) {
 		if f.Encoding, err = htmlindex.Get(name); err != nil {
 			return errors.New("name one such as utf-8, windows-1250, windows-1252 or iso-8859-2")
+		}
+		return nil
+	})
+}
+
+// choiceFlag adds a flag that takes one of a few words.
+func choiceFlag[T ~string](flags *pflag.FlagSet, target *T, name, usage string, choices ...T) {
+	listed := strings.ReplaceAll(strings.Trim(fmt.Sprint(choices), "[]"), " ", " or ")
+	flags.Func(name, usage+": "+listed, func(text string) error {
+		if *target = T(strings.ToLower(text)); !slices.Contains(choices, *target) {
+			return errors.New("use " + listed)
 		}
 		return nil
 	})
@@ -39,20 +68,34 @@ type dateFlag struct{ *events.Date }
 func (d dateFlag) Set(text string) error { return d.UnmarshalText([]byte(text)) }
 func (dateFlag) Type() string            { return "date" }
 
+func (f *fileFlags) options(std stdio) eventfile.Options {
+	options := f.Options
+	if options.Warn == nil {
+		options.Warn = std.warn
+	}
+	return options
+}
+
+func (std stdio) warn(at eventfile.Place, message string) {
+	fmt.Fprintf(std.err, "%s: warning: %s\n", at, render.Text(message))
+}
+
 // records streams the events of FILE arguments, in order. It ends after the first error.
 func (f *fileFlags) records(ctx context.Context, std stdio, paths []string) iter.Seq2[eventfile.Record, error] {
-	options := f.Options
-	options.Warn = std.warn
 	return func(yield func(eventfile.Record, error) bool) {
+		options, madeIDs := f.options(std), map[events.ID]eventfile.Place{}
 		for _, path := range paths {
 			going := true
 			err := withInput(std, path, func(file io.Reader, name string) error {
 				for record, err := range eventfile.Read(file, name, options) {
-					if err == nil {
-						err = ctx.Err()
-					}
-					if err != nil {
+					if err = errors.Join(err, ctx.Err()); err != nil {
 						return err
+					}
+					if id := record.Input.Head().ID; record.IDMade && len(paths) > 1 {
+						if earlier, repeated := madeIDs[id]; repeated {
+							options.Warn(record.Place, fmt.Sprintf("this row equals %s and has no id, so the two count once; if both are real, give them ids", earlier))
+						}
+						madeIDs[id] = record.Place
 					}
 					if going = yield(record, nil); !going {
 						break
@@ -68,10 +111,6 @@ func (f *fileFlags) records(ctx context.Context, std stdio, paths []string) iter
 			}
 		}
 	}
-}
-
-func (std stdio) warn(at eventfile.Place, message string) {
-	fmt.Fprintf(std.err, "%s: warning: %s\n", at, render.Text(message))
 }
 
 // withInput opens a FILE argument, of which "-" is standard input. The name is fit to print.
@@ -91,21 +130,98 @@ func withInput(std stdio, path string, read func(file io.Reader, name string) er
 	return read(file, name)
 }
 
-// loadParameters returns the parameter change that a NAME-OR-FILE argument stands for.
+// loadParameters returns the parameter change that a NAME-OR-FILE argument stands for:
+// a shipped set, an event, a sheet, or an announcement's text or PDF.
 func (f *fileFlags) loadParameters(ctx context.Context, std stdio, source string) (*events.ParametersChanged, error) {
-	var found *events.ParametersChanged
-	for record, err := range f.records(ctx, std, []string{source}) {
+	names := paramset.Names()
+	if slices.Contains(names, source) {
+		return paramset.Load(source)
+	}
+	change, err := f.readParameters(ctx, std, source)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w, and no shipped set has that name; they are %s", err, strings.Join(names, ", "))
+	}
+	return change, err
+}
+
+func (f *fileFlags) readParameters(ctx context.Context, std stdio, path string) (change *events.ParametersChanged, err error) {
+	err = withInput(std, path, func(file io.Reader, name string) error {
+		data, err := io.ReadAll(io.LimitReader(file, maxParameterFileBytes+1))
+		if err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		if len(data) > maxParameterFileBytes {
+			return fmt.Errorf("%s is larger than the %d MiB that a file of parameters may have; check that it is the right file", name, maxParameterFileBytes>>20)
+		}
+		change, err = onlyParameters(std, name, eventfile.Read(bytes.NewReader(data), name, f.options(std)))
+		if errors.Is(err, eventfile.ErrNoHeader) {
+			change, err = f.readAnnouncement(ctx, std, name, data)
+		}
+		return err
+	})
+	return change, err
+}
+
+func onlyParameters(std stdio, name string, records iter.Seq2[eventfile.Record, error]) (change *events.ParametersChanged, _ error) {
+	problems := problemList{out: std.err}
+	for record, err := range records {
 		if err != nil {
 			return nil, err
 		}
-		change, ok := record.Input.(*events.ParametersChanged)
-		if !ok || found != nil {
-			return nil, fmt.Errorf("%s: give a file that holds one parameters.changed event", record.Place)
+		switch in := record.Input.(type) {
+		case *events.BadEvent:
+			problems.add(record.Place, in.Message)
+		case *events.ParametersChanged:
+			if change != nil {
+				return nil, fmt.Errorf("%s: a second parameter change starts here; give each in a file of its own", record.Place)
+			}
+			change = in
+		default:
+			return nil, fmt.Errorf("%s: this is a %s event; give one parameters.changed event, a sheet of parameters or an announcement", record.Place, in.Type())
 		}
-		found = change
 	}
-	if found == nil {
-		return nil, fmt.Errorf("%s is empty", render.Text(source))
+	if problems.count > 0 {
+		return nil, fmt.Errorf("%s has %s", name, problems)
 	}
-	return found, nil
+	if change == nil {
+		return nil, fmt.Errorf("%s holds no parameters", name)
+	}
+	return change, nil
+}
+
+func (f *fileFlags) readAnnouncement(ctx context.Context, std stdio, name string, data []byte) (*events.ParametersChanged, error) {
+	options := announcement.Options{Market: f.Market, Effective: f.Effective, Mode: f.Mode, Encoding: f.Encoding}
+	change, warnings, err := announcement.Read(ctx, bytes.NewReader(data), options)
+	if errors.Is(err, announcement.ErrNoEffectiveDate) && f.Date != 0 {
+		options.Effective = f.Date
+		change, warnings, err = announcement.Read(ctx, bytes.NewReader(data), options)
+	}
+	for _, warning := range warnings {
+		f.options(std).Warn(eventfile.Place{File: name, Line: warning.Line}, warning.Message)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return change, nil
+}
+
+// problemList prints the errors in a user's files, up to a number that is still worth reading.
+type problemList struct {
+	out   io.Writer
+	count int
+}
+
+const maxListedProblems = 1000
+
+func (p *problemList) add(at eventfile.Place, message string) {
+	if p.count++; p.count <= maxListedProblems {
+		fmt.Fprintf(p.out, "%s: %s\n", at, render.Text(message))
+	}
+}
+
+func (p problemList) String() string {
+	if p.count > maxListedProblems {
+		return fmt.Sprintf("%s (the first %d are listed)", render.Count(p.count, "error"), maxListedProblems)
+	}
+	return render.Count(p.count, "error")
 }

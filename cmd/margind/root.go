@@ -42,6 +42,9 @@ Every flag can be set by a variable: --nats by MARGIND_NATS, and so on.`,
 	root.SetOut(std.out)
 	root.SetErr(std.err)
 	root.AddCommand(
+		newCalc(std),
+		newParams(std),
+		newPublish(std),
 		newVersion(std),
 	)
 	return root

@@ -28,6 +28,9 @@ const (
 // ErrNoEffectiveDate means that neither the text nor the options say when the figures apply.
 var ErrNoEffectiveDate = errors.New("the announcement gives no effective date")
 
+// ErrNoMarket means that [Options.Market] is empty.
+var ErrNoMarket = errors.New("an announcement does not name its market; give it with --market")
+
 // Options say what an announcement does not.
 type Options struct {
 	// Market is required.
@@ -109,7 +112,7 @@ func (d *document) event(options Options) (*events.ParametersChanged, error) {
 	case d.rowCount() == 0:
 		return nil, errors.New("no margin row was found; give an announcement's text, or a sheet with the columns code and margin")
 	case change.Market == "":
-		return nil, errors.New("an announcement does not name its market; give it with --market")
+		return nil, ErrNoMarket
 	case change.EffectiveDate == 0 && d.signed != 0:
 		return nil, fmt.Errorf("%w; it was signed on %s. Give the date from which it applies with --effective", ErrNoEffectiveDate, d.signed)
 	case change.EffectiveDate == 0:

@@ -114,6 +114,9 @@ const (
 // ErrNoHeader means that a text is neither JSON nor a sheet: no row of it names the columns of an event.
 var ErrNoHeader = errors.New("no header row was found")
 
+// ErrNoMarket means that a sheet needs [Options.Market].
+var ErrNoMarket = errors.New("the sheet has no market column; add one, or name the market with --market")
+
 // Read streams the records of a file, in order. The name goes into places and errors.
 //
 // A record that is no valid event does not end the reading. An error does: it means

@@ -61,7 +61,7 @@ func readSheet(source io.Reader, rest *bufio.Reader, name string, options Option
 	}
 	needsMarket := s.has("product") && !s.has("type") || slices.Contains(s.layout.shared, "market")
 	if needsMarket && !s.has("market") && s.Market == "" {
-		return s.errorAt(s.row.Line, errors.New("the sheet has no market column; add one, or name the market with --market"))
+		return s.errorAt(s.row.Line, ErrNoMarket)
 	}
 	if err := s.survey(); err != nil {
 		return err

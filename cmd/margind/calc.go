@@ -1,0 +1,218 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/margind/margind/cmd/margind/internal/render"
+	"github.com/margind/margind/engine"
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/events/eventfile"
+	"github.com/margind/margind/events/paramset"
+)
+
+type calcCommand struct {
+	std                       stdio
+	files                     fileFlags
+	params                    []string
+	asJSON, asEvents, explain bool
+
+	engine   *engine.Engine
+	out      *bufio.Writer
+	rejected int
+	parkedAt map[tradeKey]eventfile.Place
+}
+
+type tradeKey struct {
+	account events.AccountID
+	id      events.ID
+}
+
+func newCalc(std stdio) *cobra.Command {
+	c := &calcCommand{std: std}
+	command := &cobra.Command{
+		Use:   "calc FILE...",
+		Short: "Margin the events in files, with no server",
+		Long: `Calc runs the engine over JSON, JSON Lines, CSV, TSV and xlsx files, in order; - is
+standard input. It prints each account's figures, in HUF.
+
+--date first loads the shipped holidays and starts that business day, and --params
+loads parameters. Without them, calc applies the files' events and nothing else,
+so its results are those of a worker that reads the same events.
+
+It exits with 1, after printing, if an event was rejected or a trade is still parked.`,
+		Example: `  margind calc --params bse-cash-2022-01 --date 2022-02-23 --market bse-cash trades.csv
+  margind calc --params bse-cash-2022-01 --date 2022-02-23 --explain trades.xlsx prices.csv
+  margind calc --events events.jsonl`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: action(c.run),
+	}
+	flags := command.Flags()
+	flags.StringArrayVar(&c.params, "params", nil, "parameters to load first: a shipped set's `NAME-OR-FILE` (event, sheet, announcement); may be repeated")
+	flags.BoolVar(&c.asJSON, "json", false, "print a line of JSON for each account")
+	flags.BoolVar(&c.asEvents, "events", false, "print every output event instead, a line each")
+	flags.BoolVar(&c.explain, "explain", false, "explain each account's figures, down to product, scenario and parameter")
+	c.files.register(flags)
+	flags.Lookup("date").Usage = "the business `DATE` (YYYY-MM-DD) to start, which is also that of sheet rows that give none"
+	flags.Lookup("market").Usage += " (default: that of --params, if it is one)"
+	return command
+}
+
+func (c *calcCommand) run(ctx context.Context, paths []string) (err error) {
+	if c.asEvents && c.explain {
+		return misusef("--events and --explain print different things; give one of them")
+	}
+	c.engine, c.out, c.parkedAt = engine.New(), bufio.NewWriterSize(c.std.out, 64<<10), map[tradeKey]eventfile.Place{}
+	defer func() { err = errors.Join(err, c.out.Flush()) }()
+	if err := errors.Join(c.startDay(), c.loadParams(ctx)); err != nil {
+		return err
+	}
+	for record, err := range c.files.records(ctx, c.std, paths) {
+		if err == nil {
+			err = c.apply(record.Place, record.Input)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	accounts := c.engine.Accounts()
+	if err := errors.Join(c.print(accounts), c.out.Flush()); err != nil {
+		return err
+	}
+	return c.reportProblems(accounts)
+}
+
+func (c *calcCommand) startDay() error {
+	date, at := c.files.Date, eventfile.Place{File: "--date"}
+	if date == 0 {
+		return nil
+	}
+	calendar := paramset.Holidays()
+	if !slices.ContainsFunc(calendar.Holidays, func(day events.Date) bool { return day.Time().Year() == date.Time().Year() }) {
+		c.std.warn(at, fmt.Sprintf("the shipped holidays do not cover %d; give yours in a calendar.changed event", date.Time().Year()))
+	}
+	day := &events.DayStarted{Header: events.Header{ID: events.ID("calc-day-" + date.String()), Time: date.Time()}, BusinessDate: date}
+	if _, err := events.Encode(day); err != nil {
+		return misusef("--date: %v", err)
+	}
+	return errors.Join(c.apply(at, calendar), c.apply(at, day))
+}
+
+func (c *calcCommand) loadParams(ctx context.Context) error {
+	markets := map[events.Market]bool{}
+	var market events.Market
+	for _, source := range c.params {
+		change, err := c.files.loadParameters(ctx, c.std, source)
+		if err != nil {
+			return err
+		}
+		at := eventfile.Place{File: render.Text(source)}
+		if c.files.Date != 0 && change.EffectiveDate > c.files.Date {
+			c.std.warn(at, fmt.Sprintf("these parameters apply from %s, which is after --date", change.EffectiveDate))
+		}
+		if err := c.apply(at, change); err != nil {
+			return err
+		}
+		market, markets[change.Market] = change.Market, true
+	}
+	if c.files.Market == "" && len(markets) == 1 {
+		c.files.Market = market
+	}
+	return nil
+}
+
+func (c *calcCommand) apply(at eventfile.Place, in events.Input) error {
+	for _, out := range c.engine.Apply(in) {
+		switch alert, isAlert := out.(*events.Alert); {
+		case isAlert && alert.Type == events.TypeTradeParked:
+			c.parkedAt[tradeKey{alert.Account, alert.Cause.ID}] = at
+		case isAlert:
+			c.rejected++
+			fmt.Fprintf(c.std.err, "%s: rejected (%s): %s\n", at, alert.Reason, render.Text(alert.Message))
+		}
+		if c.asEvents {
+			data, err := events.EncodeOutput(out)
+			if err == nil {
+				_, err = c.out.Write(append(data, '\n'))
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (c *calcCommand) print(accounts []engine.Account) error {
+	if c.asEvents {
+		return nil
+	}
+	lines := json.NewEncoder(c.out)
+	lines.SetEscapeHTML(false)
+	table := render.NewTable("ACCOUNT", ">INITIAL", ">VARIATION", ">REQUIREMENT", ">COLLATERAL", ">SHORTFALL")
+	for i, a := range accounts {
+		var err error
+		switch {
+		case c.explain:
+			explanation, _ := c.engine.Explain(a.Account)
+			if c.asJSON {
+				err = lines.Encode(explanation)
+				break
+			}
+			if i > 0 {
+				fmt.Fprintln(c.out)
+			}
+			err = render.Explanation(c.out, explanation)
+		case c.asJSON:
+			a.Call = nil // calls are what --events prints
+			err = lines.Encode(a)
+		default:
+			table.Add(string(a.Account), render.Amount(a.InitialMargin), render.Amount(a.VariationMargin),
+				render.Amount(a.Requirement), render.Amount(a.Collateral), render.Amount(a.Shortfall))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if c.explain || c.asJSON {
+		return nil
+	}
+	return table.Write(c.out)
+}
+
+func (c *calcCommand) reportProblems(accounts []engine.Account) error {
+	log := bufio.NewWriter(c.std.err)
+	defer log.Flush()
+	for _, account := range accounts {
+		for _, warning := range account.Warnings {
+			fmt.Fprintf(log, "%s: warning: %s\n", account.Account, render.Text(warning))
+		}
+	}
+	var problems []string
+	if c.rejected > 0 {
+		problems = append(problems, render.Count(c.rejected, "rejected event"))
+	}
+	parked, hint := c.engine.Parked(), ""
+	for _, p := range parked {
+		fmt.Fprintf(log, "%s: parked (%s): %s\n", c.parkedAt[tradeKey{p.Trade.Account, p.Trade.ID}], p.Reason, render.Text(p.Message))
+		if p.Reason == events.NoBusinessDay {
+			hint = "; --date starts a business day"
+		} else if p.Reason == events.UnknownMarket && len(c.params) == 0 {
+			hint = "; --params loads a market's parameters"
+		}
+	}
+	if len(parked) > 0 {
+		problems = append(problems, render.Count(len(parked), "parked trade"))
+	}
+	if problems == nil {
+		return nil
+	}
+	return fmt.Errorf("the figures leave out %s%s", strings.Join(problems, " and "), hint)
+}

@@ -1,0 +1,209 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+
+	"github.com/margind/margind/cmd/margind/internal/render"
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/events/client"
+	"github.com/margind/margind/events/eventfile"
+)
+
+type publishCommand struct {
+	std           stdio
+	server        natsFlags
+	files         fileFlags
+	check, asJSON bool
+}
+
+func newPublish(std stdio) *cobra.Command {
+	p := &publishCommand{std: std}
+	command := &cobra.Command{
+		Use:   "publish FILE...",
+		Short: "Check events, then publish them in order",
+		Long: `Publish reads JSON, JSON Lines, CSV, TSV and xlsx files; - is standard input.
+It checks every file to its end, and sends nothing if any event is invalid.
+
+Publishing a file again is harmless while its ids are remembered, which is 7 days.
+The engine may still reject a stored event, or park a trade: see 'margind alerts'.`,
+		Example: `  margind params show bse-cash-2022-01 | margind publish -
+  margind publish --market bse-cash --date 2022-02-23 trades.xlsx
+  margind publish --check events.jsonl`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: action(p.run),
+	}
+	flags := command.Flags()
+	flags.BoolVar(&p.check, "check", false, "only check the files; this needs no server")
+	flags.BoolVar(&p.asJSON, "json", false, "print the counts as JSON")
+	p.files.register(flags)
+	p.server.register(flags)
+	return command
+}
+
+func (p *publishCommand) run(ctx context.Context, paths []string) error {
+	checked := &spool{discard: p.check}
+	defer checked.close()
+	if err := p.checkFiles(ctx, paths, checked); err != nil {
+		return fmt.Errorf("%w; nothing was published", err)
+	}
+	if p.check {
+		return p.report(checked.count, client.Receipt{}, "Checked "+render.Count(checked.count, "event")+", and found no error.")
+	}
+	js, err := p.server.connect(p.std)
+	if err != nil {
+		return err
+	}
+	defer js.Conn().Close()
+	if limit := js.Conn().MaxPayload(); int64(checked.largest) > limit {
+		return fmt.Errorf("%s: the event is %d bytes, and the server's max_payload is %d; raise that, or split the event. Nothing was published",
+			checked.largestAt, checked.largest, limit)
+	}
+
+	bar := p.progress(checked.count, "publishing")
+	receipt, err := client.NewPublisher(js).PublishJSON(ctx, checked.events, func(r client.Receipt) { _ = bar.Set(r.Stored) })
+	_ = bar.Clear()
+	if err != nil {
+		return errors.Join(partlyPublished(checked.count, receipt, err), p.report(checked.count, receipt, ""))
+	}
+	return p.report(checked.count, receipt, "Published "+render.Count(receipt.Stored, "event")+".")
+}
+
+func (p *publishCommand) checkFiles(ctx context.Context, paths []string, checked *spool) error {
+	problems, madeIDs := problemList{out: p.std.err}, 0
+	bar := p.progress(-1, "checking")
+	defer func() { _ = bar.Clear() }()
+	for record, err := range p.files.records(ctx, p.std, paths) {
+		if err != nil {
+			return err
+		}
+		switch bad, isBad := record.Input.(*events.BadEvent); {
+		case record.Enveloped:
+			problems.add(record.Place, "this line of an exported log is a message that was no valid event; only calc and replay take it, so remove it")
+		case isBad:
+			problems.add(record.Place, bad.Message)
+		case problems.count == 0:
+			if err := checked.add(record); err != nil {
+				return fmt.Errorf("keeping the checked events: %w; point TMPDIR at a folder with room", err)
+			}
+			if record.IDMade && events.AccountOf(record.Input) != "" {
+				madeIDs++
+			}
+			if checked.count%10_000 == 0 {
+				_ = bar.Set(checked.count)
+			}
+		}
+	}
+	switch {
+	case problems.count > 0:
+		return fmt.Errorf("found %s", problems)
+	case checked.count == 0:
+		return errors.New("found no events")
+	case madeIDs > 0 && p.files.Batch == "":
+		fmt.Fprintf(p.std.err, "note: %s had no id, and got one from its content: an equal row in another sheet counts as the same, "+
+			"unless its date or --batch differs\n", render.Count(madeIDs, "row"))
+	}
+	return nil
+}
+
+func (p *publishCommand) progress(total int, doing string) *progressbar.ProgressBar {
+	return progressbar.NewOptions(total,
+		progressbar.OptionSetWriter(p.std.err), progressbar.OptionSetVisibility(isTerminal(p.std.err)),
+		progressbar.OptionSetDescription(doing), progressbar.OptionShowCount(), progressbar.OptionClearOnFinish(),
+		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetSpinnerChangeInterval(0))
+}
+
+func partlyPublished(total int, receipt client.Receipt, err error) error {
+	if errors.Is(err, context.Canceled) {
+		err = errors.New("interrupted")
+	}
+	if receipt == (client.Receipt{}) {
+		return fmt.Errorf("%w. None of the %s was stored", err, render.Count(total, "event"))
+	}
+	unknown := ""
+	if receipt.Unknown > 0 {
+		unknown = fmt.Sprintf(", and the next %d may have been", receipt.Unknown)
+	}
+	return fmt.Errorf("%w. The first %d of %d events were stored%s. Run the same command again: what is stored counts once", err, receipt.Stored, total, unknown)
+}
+
+func (p *publishCommand) report(total int, receipt client.Receipt, text string) (err error) {
+	if p.asJSON {
+		return json.NewEncoder(p.std.out).Encode(struct {
+			Events   int    `json:"events"`
+			Stored   int    `json:"stored"`
+			Unknown  int    `json:"unknown"`
+			Sequence uint64 `json:"last_sequence,omitempty"`
+		}{total, receipt.Stored, receipt.Unknown, receipt.Sequence})
+	}
+	if text != "" {
+		_, err = fmt.Fprintln(p.std.out, text)
+	}
+	return err
+}
+
+// spoolBytes is how much of a spool stays in memory.
+const spoolBytes = 8 << 20
+
+// spool keeps checked events, a line each, so that exactly what was checked is sent,
+// even from a pipe or from a file that is still being written.
+type spool struct {
+	discard bool
+	file    *os.File // the start, once there is too much for memory
+	tail    []byte
+
+	count, largest int
+	largestAt      eventfile.Place
+}
+
+func (s *spool) add(record eventfile.Record) (err error) {
+	if s.count++; s.discard {
+		return nil
+	}
+	data := record.JSON()
+	if len(data) > s.largest {
+		s.largest, s.largestAt = len(data), record.Place
+	}
+	if s.tail = append(append(s.tail, data...), '\n'); len(s.tail) < spoolBytes {
+		return nil
+	}
+	if s.file == nil {
+		if s.file, err = os.CreateTemp("", "margind-publish-"); err != nil {
+			return err
+		}
+	}
+	_, err = s.file.Write(s.tail)
+	s.tail = s.tail[:0]
+	return err
+}
+
+func (s *spool) events(yield func([]byte, error) bool) {
+	var all io.Reader = bytes.NewReader(s.tail)
+	if s.file != nil {
+		all = io.MultiReader(io.NewSectionReader(s.file, 0, 1<<62), all)
+	}
+	lines := bufio.NewReaderSize(all, 256<<10)
+	for range s.count {
+		line, err := lines.ReadBytes('\n')
+		if !yield(bytes.TrimSuffix(line, []byte("\n")), err) || err != nil {
+			return
+		}
+	}
+}
+
+func (s *spool) close() {
+	if s.file != nil {
+		s.file.Close()
+		os.Remove(s.file.Name())
+	}
+}
