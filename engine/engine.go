@@ -29,8 +29,9 @@ type Engine struct {
 	alertCounts  map[events.AccountID]uint64
 	arrivals     uint64 // parameter changes so far
 	lastContract contractID
-	// lastTime is the time of the last accepted event. It stands in for a cause's unreadable one.
-	lastTime moment
+	// lastTime is the time of the last accepted event, and marketTime that of the last market event.
+	// The latter stands in for a cause's unreadable time, as it is the same whichever accounts an engine has.
+	lastTime, marketTime moment
 
 	openCalls  int
 	calledHUF  exact.Num
@@ -97,7 +98,7 @@ func (e *Engine) begin(in events.Input) {
 	e.outputs = nil
 	e.cause = cause{Cause: events.Cause{ID: in.Head().ID, Type: in.Type()}, time: in.Head().Time.UTC()}
 	if e.cause.time.IsZero() {
-		e.cause.time = e.lastTime.time()
+		e.cause.time = e.marketTime.time()
 	}
 }
 
@@ -167,7 +168,7 @@ func (e *Engine) applyMarketEvent(in events.Input) *refusal {
 	if in.Type() == events.TypeDayStarted {
 		e.forgetOldMarketEvents()
 	}
-	e.lastTime = momentOf(e.cause.time)
+	e.lastTime, e.marketTime = momentOf(e.cause.time), momentOf(e.cause.time)
 	e.revisit()
 	return nil
 }

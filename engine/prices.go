@@ -27,7 +27,7 @@ func (e *Engine) updatePrices(in *events.PricesUpdated) *refusal {
 	if rate := given(in.RatePct, 0); in.RatePct != nil && rate.Cmp(m.ratePct) != 0 {
 		m.ratePct = rate
 		for _, p := range m.products {
-			if p.terms.isDerivative {
+			if p.hasOptions() {
 				e.touch(p)
 			}
 		}
@@ -39,6 +39,16 @@ func (e *Engine) updatePrices(in *events.PricesUpdated) *refusal {
 		}
 	}
 	return nil
+}
+
+// hasOptions reports whether any option on the product is on the books.
+func (p *product) hasOptions() bool {
+	for key := range p.contracts {
+		if key.isOption() {
+			return true
+		}
+	}
+	return false
 }
 
 func (p *product) setQuote(entry *events.Price) {

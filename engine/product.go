@@ -57,6 +57,7 @@ type terms struct {
 var (
 	one        = exact.Int(1)
 	two        = exact.Int(2)
+	three      = exact.Int(3)
 	onePercent = exact.New(1, 2)
 )
 
@@ -112,9 +113,15 @@ func (p *product) resolveTerms(today events.Date) {
 	} else {
 		p.lacks = d.cash(p, today)
 	}
-	if p.lacks == "" {
+	switch {
+	case p.lacks == "":
 		p.terms, p.sources, p.bufferPct = d.terms, d.sources, d.bufferPct
-	} else {
+	case p.market.kind == events.Cash && len(p.sources) > 0:
+		// Only the margin, which is the first source, is out of date. Results follow the rate in force.
+		p.terms.pointValue, p.terms.warnings = d.pointValue, d.warnings|warnOutdated.set()
+		d.sources = slices.DeleteFunc(d.sources, func(id events.ID) bool { return id == p.sources[0] })
+		p.sources = slices.Concat(p.sources[:1], d.sources)
+	default:
 		p.terms.warnings |= warnOutdated.set()
 	}
 	p.terms.earnsCredit = slices.ContainsFunc(p.market.credits, func(rule creditRule) bool {

@@ -51,6 +51,7 @@ func (s *Snapshot) Next(size int) ([]byte, error) {
 	if s.next < s.accounts && s.engine.snapshot != s {
 		return nil, errors.New("the snapshot was abandoned")
 	}
+	size = max(size, 1) // an empty piece would pass for the end
 	s.out.Data = slices.Grow(s.out.Data, max(0, size+size/8-len(s.out.Data)))
 	for ; s.next < s.accounts && len(s.out.Data) < size; s.next++ {
 		s.engine.preserve(s.engine.accounts[s.next])
@@ -93,7 +94,7 @@ func (s *Snapshot) frame(write func(*codec.Codec)) {
 // Restore makes an engine from the pieces of a snapshot. It reads r to its end, and refuses
 // a snapshot that is damaged, incomplete or of an unknown version.
 func Restore(r io.Reader) (*Engine, error) {
-	in := frameReader{in: bufio.NewReaderSize(r, 1<<20)}
+	in := frameReader{in: bufio.NewReaderSize(r, 64<<10)}
 	if err := in.readHead(); err != nil {
 		return nil, fmt.Errorf("reading the snapshot: %w", err)
 	}
@@ -177,9 +178,18 @@ type frameReader struct {
 	body []byte
 }
 
+// fill never returns [io.EOF], which a caller could take for a clean end.
+func (r *frameReader) fill(data []byte) error {
+	_, err := io.ReadFull(r.in, data)
+	if errors.Is(err, io.EOF) {
+		return io.ErrUnexpectedEOF
+	}
+	return err
+}
+
 func (r *frameReader) readHead() error {
 	var head [len(snapshotMagic) + 1]byte
-	if _, err := io.ReadFull(r.in, head[:]); err != nil {
+	if err := r.fill(head[:]); err != nil {
 		return err
 	}
 	if string(head[:len(snapshotMagic)]) != snapshotMagic {
@@ -193,7 +203,7 @@ func (r *frameReader) readHead() error {
 
 func (r *frameReader) frame(read func(*codec.Codec)) error {
 	var head [frameHeadBytes]byte
-	if _, err := io.ReadFull(r.in, head[:]); err != nil {
+	if err := r.fill(head[:]); err != nil {
 		return err
 	}
 	// The length is not yet checked, so memory is taken only as the bytes arrive.
@@ -202,7 +212,7 @@ func (r *frameReader) frame(read func(*codec.Codec)) error {
 	for left := int(binary.LittleEndian.Uint32(head[:])); left > 0; left -= step {
 		start, size := len(r.body), min(left, step)
 		r.body = slices.Grow(r.body, size)[:start+size]
-		if _, err := io.ReadFull(r.in, r.body[start:]); err != nil {
+		if err := r.fill(r.body[start:]); err != nil {
 			return err
 		}
 	}

@@ -24,6 +24,7 @@ func (e *Engine) codeShared(c *codec.Codec, accounts *int) {
 	codec.Int(c, &e.arrivals)
 	codec.Int(c, &e.lastContract)
 	codeMoment(c, &e.lastTime)
+	codeMoment(c, &e.marketTime)
 	codec.Map(c, e.alertCounts, codec.Int)
 	codec.Map(c, e.marketEvents, func(c *codec.Codec, seen *marketMemory) {
 		codec.Word(c, &seen.content)

@@ -126,6 +126,9 @@ func (e *Engine) cancel(a *account, in *events.TradeCancelled) *refusal {
 				in.TradeID, e.businessDate)
 		}
 		e.book(a, &a.positionAccounts[seen.place], c, exact.Int(-int64(seen.quantity)), seen.price.Num())
+		if c.product.lacks != "" { // the account may hold it again, which frees its trades in it
+			e.retryParked(a)
+		}
 	}
 	seen.state = cancelledState
 	return nil

@@ -11,6 +11,8 @@ import (
 const (
 	lossPlaces    = 2
 	deltaPlaces   = 4
+	pricePlaces   = 20 // of a scenario price on its way into a float
+	noisePlaces   = 6
 	daysPerYear   = 365
 	minVolatility = 0.01
 	// ordinaryScenarios come in pairs, with volatility up and then down. The two extreme ones follow.
@@ -73,7 +75,7 @@ func (e *Engine) revalue(c *contract) *valuation {
 func (t *terms) futureLosses() exact.Vector {
 	var losses [events.Scenarios]exact.Num
 	for i, move := range priceMoves {
-		loss := t.margin.Mul(exact.Int(-move.thirds)).DivRound(exact.Int(3), lossPlaces)
+		loss := t.margin.Mul(exact.Int(-move.thirds)).DivRound(three, lossPlaces)
 		losses[2*i], losses[2*i+1] = loss, loss
 	}
 	extreme := t.margin.Mul(t.extremeMove).Mul(t.extremeWeight).DivRound(one, lossPlaces)
@@ -107,10 +109,11 @@ func (e *Engine) valueOption(c *contract, v *valuation) {
 
 // modelInputs is all that an option's risk array depends on, so equal inputs need no second run.
 type modelInputs struct {
-	now                                pricing.Option
-	yearsAfterLookahead                float64
-	priceRange, volRange, pointValue   float64
-	extremeMove, extremeWeightOfLosses float64
+	now                                 pricing.Option
+	yearsAfterLookahead                 float64
+	volRange, pointValue, extremeWeight float64
+	// Scenario prices are worked out exactly: at expiry, one that lands on the strike must not fall beside it.
+	underlying, priceRange, extremeMove exact.Num
 }
 
 type model struct {
@@ -143,8 +146,8 @@ func (e *Engine) modelInputs(c *contract, own quote) (modelInputs, bool) {
 			Years: float64(days) / daysPerYear,
 		},
 		yearsAfterLookahead: float64(max(0, days-t.lookaheadDays)) / daysPerYear,
-		priceRange:          t.priceRange.Float(), volRange: t.volRangePct.Mul(onePercent).Float(), pointValue: t.pointValue.Float(),
-		extremeMove: t.extremeMove.Float(), extremeWeightOfLosses: t.extremeWeight.Float(),
+		volRange:            t.volRangePct.Mul(onePercent).Float(), pointValue: t.pointValue.Float(), extremeWeight: t.extremeWeight.Float(),
+		underlying: underlying.price, priceRange: t.priceRange, extremeMove: t.extremeMove,
 	}, true
 }
 
@@ -155,12 +158,15 @@ func (in modelInputs) run() *model {
 			m.isFinite = false
 			return exact.Num{}
 		}
+		if in.now.Years == 0 { // intrinsic values are plain decimals, whose halves float noise must not tip
+			return exact.Round(x, noisePlaces).DivRound(one, places)
+		}
 		return exact.Round(x, places)
 	}
 	now, _ := in.now.Value()
-	scenario := func(priceMove, volatility float64) (loss, delta float64) {
+	scenario := func(price, volatility float64) (loss, delta float64) {
 		later := in.now
-		later.Underlying, later.Volatility, later.Years = later.Underlying+priceMove, volatility, in.yearsAfterLookahead
+		later.Underlying, later.Volatility, later.Years = price, volatility, in.yearsAfterLookahead
 		value, delta := later.Value()
 		return (now - value) * in.pointValue, delta
 	}
@@ -168,17 +174,17 @@ func (in modelInputs) run() *model {
 	var losses [events.Scenarios]exact.Num
 	var compositeDelta float64
 	for i, move := range priceMoves {
-		priceMove := float64(move.thirds) * in.priceRange / 3
+		price := in.underlying.Add(in.priceRange.Mul(exact.Int(move.thirds)).DivRound(three, pricePlaces)).Float()
 		for twin, volMove := range [...]float64{in.volRange, -in.volRange} {
-			loss, _ := scenario(priceMove, max(in.now.Volatility+volMove, minVolatility))
+			loss, _ := scenario(price, max(in.now.Volatility+volMove, minVolatility))
 			losses[2*i+twin] = round(loss, lossPlaces)
 		}
-		_, delta := scenario(priceMove, in.now.Volatility)
+		_, delta := scenario(price, in.now.Volatility)
 		compositeDelta += move.weight * delta
 	}
-	for i, direction := range [...]float64{1, -1} {
-		loss, _ := scenario(direction*in.extremeMove*in.priceRange, in.now.Volatility)
-		losses[ordinaryScenarios+i] = round(loss*in.extremeWeightOfLosses, lossPlaces)
+	for i, move := range [...]exact.Num{in.extremeMove, in.extremeMove.Neg()} {
+		loss, _ := scenario(in.underlying.Add(move.Mul(in.priceRange)).Float(), in.now.Volatility)
+		losses[ordinaryScenarios+i] = round(loss*in.extremeWeight, lossPlaces)
 	}
 	m.worth, m.delta, m.losses = round(now*in.pointValue, lossPlaces), round(compositeDelta, deltaPlaces), exact.NewVector(losses)
 	return m

@@ -108,6 +108,7 @@ func (e *Engine) Parked() []ParkedTrade { return e.ParkedPage(0, e.parkedNow) }
 // ParkedPage returns at most limit of the trades that [Engine.Parked] lists, from the given offset on.
 func (e *Engine) ParkedPage(offset, limit int) []ParkedTrade {
 	page := []ParkedTrade{}
+	offset, limit = max(offset, 0), max(limit, 0)
 	for i := range e.waiting.all() {
 		parked := e.accounts[i].parked
 		skipped := min(offset, len(parked))

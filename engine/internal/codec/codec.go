@@ -4,6 +4,7 @@
 package codec
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"encoding/json"
@@ -118,9 +119,11 @@ func Text[T ~string](c *Codec, v *T) {
 func JSON[T any](c *Codec, v *T) {
 	var text []byte
 	if !c.reading {
-		var err error
-		text, err = json.Marshal(v)
-		c.fail(err)
+		var out bytes.Buffer
+		encoder := json.NewEncoder(&out)
+		encoder.SetEscapeHTML(false) // raw JSON, such as an event's meta, must come back as it was
+		c.fail(encoder.Encode(v))
+		text = bytes.TrimSuffix(out.Bytes(), []byte("\n"))
 	}
 	if n := c.Len(len(text)); !c.reading {
 		c.Bytes(text)

@@ -24,8 +24,8 @@ type account struct {
 
 type trade struct {
 	*events.TradeExecuted
-	parked, cancelled bool
-	booked            lot
+	parked, cancelled, dropped bool
+	booked                     lot
 }
 
 // contract is a product with a settlement date or expiry. In a spot price the date is zero.
@@ -70,10 +70,10 @@ func (m *Model) account(id events.AccountID) *account {
 func (m *Model) accountEvent(id events.AccountID, in events.Input) (refusal events.Reason) {
 	a := m.account(id)
 	r := &record{content: content(in), date: events.DateOf(in.Head().Time)}
-	if !m.remembers(r) {
+	if m.isOld(r) {
 		return events.Stale
 	}
-	if earlier := a.seen[in.Head().ID]; m.remembers(earlier) {
+	if earlier := a.seen[in.Head().ID]; earlier != nil {
 		if earlier.content != r.content {
 			return events.IDConflict
 		}
@@ -115,7 +115,7 @@ func (m *Model) book(a *account, t *trade) (waitsFor, refusal events.Reason) {
 		return "", events.Invalid
 	case m.today == 0:
 		return events.NoBusinessDay, ""
-	case market.kind == "":
+	case !market.inForce:
 		return events.UnknownMarket, ""
 	}
 	p := market.find(t.Product)
@@ -155,11 +155,11 @@ func (m *Model) retryParked(a *account) {
 }
 
 func (m *Model) cancel(a *account, r *record) events.Reason {
-	if !m.remembers(r) || r.trade == nil || r.trade.cancelled {
+	if r == nil || r.trade == nil || r.trade.cancelled {
 		return events.UnknownTrade
 	}
 	if t := r.trade; !t.parked {
-		if m.dropped(t.booked.contract) {
+		if t.dropped {
 			return events.TooLate
 		}
 		a.lots = append(a.lots, lot{t.PositionAccount, t.booked.contract, t.booked.quantity.Neg(), t.booked.cost.Neg()})

@@ -46,8 +46,8 @@ func (m *Model) riskArray(c contract) *riskArray {
 	return array
 }
 
-func (m *market) extremes() (multiple, cover decimal.Decimal) {
-	return or(m.scenarios.ExtremeMultiple, two), or(m.scenarios.ExtremeCoverPct, decimal.NewFromInt(35)).Shift(-2)
+func (t *terms) extremes() (multiple, cover decimal.Decimal) {
+	return or(t.scenarios.ExtremeMultiple, two), or(t.scenarios.ExtremeCoverPct, decimal.NewFromInt(35)).Shift(-2)
 }
 
 func futureArray(p *product) *riskArray {
@@ -55,7 +55,7 @@ func futureArray(p *product) *riskArray {
 	for i, n := range thirds {
 		array.losses[i] = p.terms.margin.Mul(decimal.NewFromInt(-n)).DivRound(three, 2)
 	}
-	multiple, cover := p.market.extremes()
+	multiple, cover := p.terms.extremes()
 	array.losses[15] = p.terms.margin.Mul(multiple).Mul(cover).Round(2)
 	array.losses[14] = array.losses[15].Neg()
 	return array
@@ -88,7 +88,7 @@ func (m *Model) optionArray(c contract) *riskArray {
 		return black76(o)
 	}
 	days := int(c.date - m.today)
-	daysLater := days - or(market.scenarios.LookaheadDays, 1)
+	daysLater := days - or(c.product.terms.scenarios.LookaheadDays, 1)
 	volatility := percent(volatilityPct)
 	now, _ := model(zero, volatility, days)
 	loss := func(move, volatility, cover decimal.Decimal) decimal.Decimal {
@@ -102,7 +102,7 @@ func (m *Model) optionArray(c contract) *riskArray {
 		array.losses[i] = loss(decimal.NewFromInt(n), decimal.Max(volatility.Add(shift), decimal.New(1, -2)), one)
 		shift = shift.Neg()
 	}
-	multiple, cover := market.extremes()
+	multiple, cover := c.product.terms.extremes()
 	array.losses[14] = loss(multiple.Mul(three), volatility, cover)
 	array.losses[15] = loss(multiple.Mul(three).Neg(), volatility, cover)
 	for i, weight := range deltaWeights {

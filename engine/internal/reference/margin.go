@@ -49,7 +49,7 @@ func groups[K comparable](lots []lot, key func(lot) K) map[K][]lot {
 func (s *sheet) positionAccount(positions []lot) {
 	derivatives, markets := map[*product]*exposure{}, map[*market]bool{}
 	for p, held := range groups(positions, func(l lot) *product { return l.product }) {
-		s.warned = s.warned || p.lacks != "" || p.terms.retired
+		s.warned = s.warned || p.lacks != "" || p.terms.retired || p.instrument != nil && p.market.oldRates[p.instrument.Currency]
 		if p.market.kind == events.Cash {
 			s.cash(p, held)
 		} else {

@@ -2,7 +2,6 @@ package reference
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -21,7 +20,9 @@ type market struct {
 	prices   map[contract]events.Price
 	ratePct  decimal.Decimal
 
+	inForce   bool
 	fx        map[events.Currency]decimal.Decimal
+	oldRates  map[events.Currency]bool
 	series    map[string]seriesRow
 	rules     []events.FaceValueRule
 	spreads   []events.ProductSpread
@@ -34,7 +35,7 @@ type change struct {
 	products []*product
 }
 
-// name is how one row, or one listing, called a product.
+// name is how one row, or one listing, called a product. A listing has no code.
 type name struct {
 	code    string
 	isin    events.ISIN
@@ -52,6 +53,7 @@ type product struct {
 	instrument *events.Instrument
 	row        *events.ProductRow // the last one in force
 	rowIsLive  bool
+	rowOrder   int // the place of its change among those in force
 	// terms are the last that could be worked out. lacks says why they cannot be now.
 	terms *terms
 	lacks events.Reason
@@ -61,6 +63,7 @@ type terms struct {
 	row                  events.ProductRow
 	margin, spreadCharge decimal.Decimal
 	retired              bool
+	scenarios            events.ScenarioSettings
 	// pointValue is the HUF value of one unit of the price, and nil if that is unknown.
 	pointValue *decimal.Decimal
 }
@@ -111,53 +114,66 @@ func (m *market) addListing(in *events.InstrumentsListed) bool {
 		return false
 	}
 	for _, i := range in.Instruments {
-		m.add(name{code: events.Fold(i.Name), isin: i.ISIN, listing: true}).instrument = &i
+		m.add(name{isin: i.ISIN, listing: true}).instrument = &i
 	}
 	return true
 }
 
-func (m *market) addPrices(in *events.PricesUpdated) {
+func (m *market) addPrices(in *events.PricesUpdated) bool {
+	for _, entry := range in.Prices {
+		if m.kind == events.Cash && m.find(entry.Product) != nil && (entry.Expiry != 0 || or(entry.Price, zero).IsNegative()) {
+			return false
+		}
+	}
 	m.ratePct = or(in.RatePct, m.ratePct)
 	for _, entry := range in.Prices {
 		if p := m.find(entry.Product); p != nil {
 			m.prices[contractOf(p, entry.Series)] = entry
 		}
 	}
+	return true
 }
 
 // find returns the product that a code or an ISIN means, or nil.
 func (m *market) find(code events.ProductCode) *product {
 	folded := events.Fold(code)
-	current := func(n name) bool {
-		return !n.listing && n.code == folded && n.product.row != nil && events.Fold(n.product.row.Code) == folded
-	}
-	for _, matches := range []func(name) bool{
-		func(n name) bool { return strings.EqualFold(string(n.isin), folded) },
-		func(n name) bool { return current(n) && n.product.rowIsLive },
-		func(n name) bool {
-			return n.listing && n.code == folded && events.Fold(n.product.instrument.Name) == folded
-		},
-		current,
-		func(n name) bool { return n.code == folded },
-	} {
-		for _, n := range slices.Backward(m.names) {
-			if matches(n) {
-				return n.product
-			}
+	var best *product
+	var bestRank []int
+	for _, n := range m.names {
+		if n.isin != "" && strings.EqualFold(string(n.isin), folded) {
+			return n.product
+		}
+		if n.listing || n.code != folded {
+			continue
+		}
+		// A row in force wins, then a current code, then a live row, then the later row and product.
+		p := n.product
+		current := p.row != nil && events.Fold(p.row.Code) == folded
+		rank := []int{count(p.row != nil), count(current), count(p.rowIsLive), p.rowOrder, slices.Index(m.products, p)}
+		if slices.Compare(rank, bestRank) > 0 {
+			best, bestRank = p, rank
 		}
 	}
-	return nil
+	return best
+}
+
+func count(holds bool) int {
+	if holds {
+		return 1
+	}
+	return 0
 }
 
 // derive plays all changes in force from the beginning.
 func (m *market) derive(today events.Date) {
 	m.fx, m.series = map[events.Currency]decimal.Decimal{"": one, events.HUF: one}, map[string]seriesRow{}
+	m.oldRates = map[events.Currency]bool{}
 	m.rules, m.spreads, m.scenarios = nil, nil, events.ScenarioSettings{}
 	changes := slices.Clone(m.changes)
 	slices.SortStableFunc(changes, func(a, b change) int { return cmp.Compare(a.EffectiveDate, b.EffectiveDate) })
-	for _, c := range changes {
+	for order, c := range changes {
 		if c.EffectiveDate <= today {
-			m.play(c)
+			m.play(c, order)
 		}
 	}
 	for _, p := range m.products {
@@ -168,7 +184,8 @@ func (m *market) derive(today events.Date) {
 	}
 }
 
-func (m *market) play(c change) {
+func (m *market) play(c change, order int) {
+	m.inForce = true
 	replace := c.Mode == events.Replace
 	if replace {
 		for _, p := range m.products {
@@ -177,14 +194,19 @@ func (m *market) play(c change) {
 		for key, row := range m.series {
 			m.series[key] = seriesRow{margin: row.margin, retired: true}
 		}
+		for currency := range m.fx {
+			m.oldRates[currency] = currency != "" && currency != events.HUF
+		}
 	}
 	for i, p := range c.products {
-		p.row, p.rowIsLive = &c.Products[i], true
+		p.row, p.rowIsLive, p.rowOrder = &c.Products[i], true, order
 	}
 	for _, row := range c.Series {
 		m.series[events.Fold(row.Name)] = seriesRow{margin: row.Margin}
 	}
-	maps.Copy(m.fx, c.FX)
+	for currency, rate := range c.FX {
+		m.fx[currency], m.oldRates[currency] = rate, false
+	}
 	if replace || c.FaceValueRules != nil {
 		m.rules = c.FaceValueRules
 	}
@@ -208,9 +230,9 @@ func (m *market) termsOf(p *product, today events.Date) (*terms, events.Reason) 
 		return nil, lacks
 	}
 	row := *p.row
-	t := &terms{row: row, retired: !p.rowIsLive}
+	t := &terms{row: row, retired: !p.rowIsLive, scenarios: m.scenarios}
 	if rate, ok := m.fx[row.Currency]; ok && row.ContractSize != nil {
-		t.pointValue = new(row.ContractSize.Mul(rate))
+		t.pointValue, t.retired = new(row.ContractSize.Mul(rate)), t.retired || m.oldRates[row.Currency]
 	}
 	switch {
 	case row.Margin != nil:

@@ -7,6 +7,7 @@
 package reference
 
 import (
+	"cmp"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -36,8 +37,10 @@ type Model struct {
 	// arrays holds the risk arrays worked out since the last market event.
 	arrays map[contract]*riskArray
 
-	cause   events.Input
-	outputs []events.Output
+	// marketTime is the last accepted market event's. It stands in for a time that cannot be read.
+	marketTime time.Time
+	cause      events.Input
+	outputs    []events.Output
 }
 
 // record is an accepted event.
@@ -56,6 +59,7 @@ func New() *Model {
 		arrays:     map[contract]*riskArray{},
 		intraday:   15 * time.Minute,
 		morning:    8*60 + 50,
+		marketTime: time.Unix(0, 0).UTC(),
 	}
 }
 
@@ -101,7 +105,7 @@ func (m *Model) Figures(id events.AccountID) (figures events.Figures, warned boo
 
 func (m *Model) header(kind events.Type, id events.AccountID) events.OutputHeader {
 	head := m.cause.Head()
-	return events.OutputHeader{Type: kind, Time: head.Time, Cause: events.Cause{ID: head.ID, Type: m.cause.Type()}, Account: id}
+	return events.OutputHeader{Type: kind, Time: cmp.Or(head.Time, m.marketTime), Cause: events.Cause{ID: head.ID, Type: m.cause.Type()}, Account: id}
 }
 
 // alert does nothing if there is no reason.
@@ -133,12 +137,10 @@ func content(in events.Input) string {
 	return text
 }
 
-func (m *Model) remembers(r *record) bool {
-	return r != nil && (r.date == 0 || m.today <= r.date+memoryDays || r.trade != nil && r.trade.parked)
-}
+func (m *Model) isOld(r *record) bool { return r.date != 0 && m.today > r.date+memoryDays }
 
 func (m *Model) marketEvent(in events.Input) events.Reason {
-	if earlier := m.seen[in.Head().ID]; m.remembers(earlier) {
+	if earlier := m.seen[in.Head().ID]; earlier != nil && !m.isOld(earlier) {
 		if earlier.content != content(in) {
 			return events.IDConflict
 		}
@@ -158,6 +160,7 @@ func (m *Model) marketEvent(in events.Input) events.Reason {
 		market.derive(m.today)
 	}
 	clear(m.arrays)
+	m.marketTime = in.Head().Time
 	return ""
 }
 
@@ -169,7 +172,7 @@ func (m *Model) change(in events.Input) bool {
 	case *events.InstrumentsListed:
 		return m.market(in.Market).addListing(in)
 	case *events.PricesUpdated:
-		m.market(in.Market).addPrices(in)
+		return m.market(in.Market).addPrices(in)
 	case *events.CollateralValued:
 		for _, v := range in.Assets {
 			m.valuations[v.Asset] = v
@@ -203,6 +206,13 @@ func (m *Model) roll(date events.Date) {
 	m.today = date
 	for _, a := range m.accounts {
 		a.lots = slices.DeleteFunc(a.lots, func(l lot) bool { return m.dropped(l.contract) })
+		for _, t := range a.trades {
+			t.dropped = t.dropped || t.booked.product != nil && m.dropped(t.booked.contract)
+		}
+		maps.DeleteFunc(a.seen, func(_ events.ID, r *record) bool { return m.isOld(r) && (r.trade == nil || !r.trade.parked) })
+	}
+	for _, market := range m.markets {
+		maps.DeleteFunc(market.prices, func(c contract, _ events.Price) bool { return c.date != 0 && m.dropped(c) })
 	}
 }
 
@@ -222,7 +232,7 @@ func (m *Model) tradingDay(date events.Date, n int) events.Date {
 }
 
 func (m *Model) dropped(c contract) bool {
-	if c.isFuture() && or(c.product.terms.row.DeliveryPct, zero).IsPositive() {
+	if c.isFuture() && or(or(c.product.terms, terms{}).row.DeliveryPct, zero).IsPositive() {
 		return m.today > m.tradingDay(c.date, 2)
 	}
 	return m.today > c.date
