@@ -37,7 +37,11 @@ func (r *rowReader) readShare(l line) bool {
 		return false
 	}
 	r.rest = r.rest[used:]
+	centred := at == 0 && l.indented && len(r.pending) > 0 && !r.pending[len(r.pending)-1].indented
 	name, _ := r.name(l, l.words[:at])
+	if centred && r.nameEndsBelow() {
+		name, r.rest = append(name, r.rest[0].words...), r.rest[1:]
+	}
 	row := events.ProductRow{
 		Code: events.ProductCode(join(name)), ISIN: events.ISIN(l.words[at]), Category: r.tableAt(l.number).category, Margin: &margin,
 	}
@@ -51,6 +55,16 @@ func (r *rowReader) readShare(l line) bool {
 	r.cashAt = l.number
 	r.addProduct(l.number, row)
 	return true
+}
+
+// nameEndsBelow reports whether the next line ends a name, as it does where a page is laid
+// out with a row's figures between the two lines of its name.
+func (r *rowReader) nameEndsBelow() bool {
+	if len(r.rest) == 0 {
+		return false
+	}
+	next := r.rest[0]
+	return !next.spaced && !next.indented && !slices.Contains(next.words, gap) && !isinLike.MatchString(next.String()) && !prose.MatchString(next.String())
 }
 
 // margin reads the figure that ends a row. It may be on, or run into, the next lines, whose count is returned.

@@ -16,7 +16,9 @@ var (
 	clearingCode = regexp.MustCompile(`^[A-Z](?:/[A-Z])?\d{1,4}$`)
 	currency     = regexp.MustCompile(`^[A-Z]{3}$`)
 	currencyPair = regexp.MustCompile(`\b[A-Z]{3}/[A-Z]{3}\b`)
-	unit         = regexp.MustCompile(`^(?:\pL{3}|Ft|%)$`)
+	// scannedFigure also takes the short words that OCR makes of a figure or a currency.
+	scannedFigure = regexp.MustCompile(`^(?:[\d.,]+|.{1,3})$`)
+	unit          = regexp.MustCompile(`^(?:\pL{3}|Ft|%)$`)
 )
 
 func isFlag(word string) bool { return word == "X" || word == "x" }
@@ -44,7 +46,7 @@ func (r *rowReader) readFutures(l line) bool {
 	before, after := word.FindAllString(text[:at[0]], -1), word.FindAllString(text[at[1]:], -1)
 	var best *futuresRow
 	used := 0
-	for wrapped := range r.wrappedFigures() + 1 {
+	for wrapped := range r.linesOf(scannedFigure) + 1 {
 		for _, row := range futuresRows(r.withNext(after, wrapped), currencyPair.MatchString(text)) {
 			if best == nil || row.misfit < best.misfit {
 				best, used = &row, wrapped

@@ -16,7 +16,7 @@ var furniture = []*regexp.Regexp{
 	phrase(`^[\x20\t\f]*(?:page \d+(?:~(?:of|/)~\d+)?|-[\x20\t]*\d+[\x20\t]*-|\d{1,2}\x20?/\x20?\d{1,2}|\d+\.\x20?oldal)[\x20\t]*$`),
 	phrase(`^[\x20\t]*\d{1,2}\s*\f`),
 	phrase(`\b(?:based on|on (?:the )?basis of) [^\d:]{0,240}?listed below[.:]?`),
-	phrase(`^[^\n]*\bKELER[^\n]{0,12}announcement[^\n]{0,24}?(?:\d+/\d{4}\.?|$)`),
+	phrase(`^[^\n]*\bKELER[^\n]{0,12}announcement(?:[^\d]{0,24}?\d+/\d{4}\.?|[^\n]{0,24}$)`),
 	phrase(`^[^\n\d%]*(?:keler~ccp|www\.)[^\n\d%]*(?:page\x20\d+(?:\x20?(?:of|/)\x20?\d+)?|\d{1,2})?[\x20\t]*$`),
 	phrase(`^[\x20\t\f]*(?:margin requirements|budapest stock exchange|\pL+\x20section|BSE[\x20\pL]*\x20markets?|notes?:|others?:)[\x20\t]*$`),
 	phrase(`\bin cases? of [^\d:]{0,240}?(?:table above|following table)[.:]?`),
@@ -81,18 +81,22 @@ type table struct {
 	category string
 }
 
-const marginColumn = `initial margin to maximum price change(?:~\((\w+)~/~piece\))?`
+const (
+	marginColumn = `initial margin to maximum price change(?:~\((\w+)~/~piece\))?`
+	// title may wrap after its first word.
+	title = `^[\x20\t\f]*((?:\pL+\x20?\n)?\pL[^\n\d]{0,60}?)[\x20\t]*`
+)
 
 var (
 	marketHeading = phrase(`\bSPAN parameters(?: for (?:the )?([^\n:]{1,40}?) market)?[\x20\t]*:?`)
 	seriesHeading = phrase(`\bstructured products(?:~\(certificates,?~warrants\))?`)
 	sideColumn    = phrase(`\blong~/~short\b`)
 	rateHeading   = phrase(`\bcurrency exchange rates?\b`)
-	categoryTitle = phrase(`^[\x20\t\f]*([^\n\d]{1,40}?)[\x20\t]*\n?[\x20\t]*\bcategory\b`)
+	categoryTitle = phrase(title + `\n?[\x20\t]*\bcategory\b`)
 	// titledColumn takes the title from the margin column's line, or from the line before.
-	titledColumn = phrase(`(?:^[\x20\t\f]*(\pL[^\n\d]{0,60}?)[\x20\t]*(?:\n[\x20\t]*){0,2})?` + marginColumn)
+	titledColumn = phrase(`(?:` + title + `(?:\n[\x20\t]*){0,2})?` + marginColumn)
+	ruleHeading  = phrase(`\bcurrency of (?:the investment funds\S* face value|face value of government bonds)(?: maturity)?`)
 	otherColumns = []*regexp.Regexp{
-		phrase(`\bcurrency of (?:the investment funds\S* face value|face value of government bonds)(?: maturity)?`),
 		phrase(`^[\x20\t\f]*(?:(?:instrument|product|isin|name|maturity|months?)\b[\x20\t]*)+$`),
 		phrase(`\bspreads? between settlement days:?`),
 	}
@@ -103,7 +107,7 @@ func (d *document) readHeadings() {
 	add := func(m match, kind tableKind, category string) {
 		d.tables = append(d.tables, table{line: m.lines[0], kind: kind, category: category})
 	}
-	d.take(otherColumns[0])
+	d.take(ruleHeading)
 	for _, m := range d.take(marketHeading) {
 		add(m, productTable, m.groups[1])
 	}
@@ -120,14 +124,14 @@ func (d *document) readHeadings() {
 		add(m, productTable, m.groups[1])
 	}
 	for _, m := range d.take(titledColumn) {
-		if title := strings.TrimSpace(columnNames.ReplaceAllString(m.groups[1], "")); title != "" {
-			add(m, productTable, title)
+		if category := strings.TrimSpace(columnNames.ReplaceAllString(m.groups[1], "")); category != "" {
+			add(m, productTable, category)
 		}
 		if unit := m.groups[2]; unit != "" && !strings.EqualFold(unit, events.HUF) && !strings.EqualFold(unit, "Ft") {
 			d.warnf(m.lines[2], "this table's margins are in %s, but they are taken as HUF; convert them", unit)
 		}
 	}
-	for _, pattern := range otherColumns[1:] {
+	for _, pattern := range otherColumns {
 		d.take(pattern)
 	}
 	slices.SortStableFunc(d.tables, func(a, b table) int { return cmp.Compare(a.line, b.line) })

@@ -21,6 +21,8 @@ type line struct {
 	words  []string
 	// spaced is set when an empty line comes before it.
 	spaced bool
+	// indented is set when a gap comes before its first word.
+	indented bool
 }
 
 func (l line) String() string { return join(l.words) }
@@ -37,7 +39,7 @@ func (d *document) lines() (lines []line) {
 	offset, spaced := 0, true
 	for text := range bytes.Lines(d.text) {
 		if words := word.FindAllString(string(bytes.TrimSpace(text)), -1); len(words) > 0 {
-			lines, spaced = append(lines, line{number: d.lineAt(offset), words: words, spaced: spaced}), false
+			lines, spaced = append(lines, line{number: d.lineAt(offset), words: words, spaced: spaced, indented: text[0] == '\t'}), false
 		} else {
 			spaced = true
 		}
@@ -135,7 +137,7 @@ func (r *rowReader) startsName(l, next line, name []string) (joins, certain bool
 	text, endsInNumber := l.String(), digit.MatchString(l.words[len(l.words)-1])
 	switch {
 	case prose.MatchString(text), isinLike.MatchString(text), months.MatchString(text), sideRow.MatchString(text),
-		len(l.words)+len(name) > maxRowWords/3:
+		sideWord.MatchString(l.words[0]) && r.inSeries(l), len(l.words)+len(name) > maxRowWords/3:
 		return false, false
 	case len(name) == 0 || onlyCodeAndFlags(name):
 		return !pageNumber.MatchString(text) || !l.spaced, true
@@ -148,9 +150,12 @@ func (r *rowReader) startsName(l, next line, name []string) (joins, certain bool
 }
 
 // wrappedFigures returns how many of the next lines hold nothing but figures.
-func (r *rowReader) wrappedFigures() int {
+func (r *rowReader) wrappedFigures() int { return r.linesOf(figureWord) }
+
+// linesOf returns how many of the next lines hold only words of one pattern.
+func (r *rowReader) linesOf(pattern *regexp.Regexp) int {
 	for n, l := range r.rest {
-		if n == maxWrappedLines || slices.ContainsFunc(l.words, func(w string) bool { return !figureWord.MatchString(w) }) {
+		if n == maxWrappedLines || slices.ContainsFunc(l.words, func(w string) bool { return !pattern.MatchString(w) }) {
 			return n
 		}
 	}

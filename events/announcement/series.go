@@ -81,6 +81,10 @@ func (r *rowReader) readLongShort(l line) bool {
 	}
 	r.rest = r.rest[used:]
 	side := strings.ToUpper(words[at][:1]) + strings.ToLower(words[at][1:])
+	if last := len(r.pending) - 1; last > 0 && sideWord.MatchString(r.pending[last].words[0]) && r.pair.side == "" {
+		r.warnf(r.pending[last].number, "not read: %.120q", r.pending[last])
+		r.pending = r.pending[:last]
+	}
 	name, _ := r.name(l, words[:at])
 	switch pair := &r.pair; {
 	case pair.side != "" && pair.side != side && pair.value == "" && len(name) > 0: // the name stands between its rows
@@ -167,7 +171,7 @@ func (r *rowReader) nameGoesOn(l line) bool {
 	}
 	next := r.rest[0]
 	switch first := next.words[0]; {
-	case !r.inSeries(next) || first == l.words[0] || r.issuers[first]:
+	case r.tableAt(next.number).kind != r.tableAt(l.number).kind || first == l.words[0] || r.issuers[first]:
 		return false
 	case sideWord.MatchString(first):
 		return true
