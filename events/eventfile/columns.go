@@ -117,7 +117,7 @@ var fieldsByHeading = func() map[string]field {
 	}
 	for name, others := range map[field]string{
 		"id": "azonosító", "time": "timestamp idő időpont", "date": "trade_date dátum kötésnap",
-		"note": "notes comment comments megjegyzés", "account": "account_id számla", "market": "piac",
+		"note": "notes comment comments remark remarks megjegyzés", "account": "account_id számla", "market": "piac",
 		"product": "instrument ticker symbol termék értékpapír", "side": "b/s buy/sell direction irány vétel/eladás",
 		"quantity": "qty mennyiség darab db", "price": "ár árfolyam", "settlement_date": "settlement elszámolási_nap teljesítés",
 		"expiry": "expiry_date lejárat", "strike": "strike_price kötési_ár", "put_call": "call/put p/c", "amount": "összeg",
@@ -226,9 +226,11 @@ func (h *header) check(ignored []string) error {
 				h.row.Cells[first].Text, heading, name)
 		}
 		if name == "" && heading != "" && !isIgnored(heading, ignored) {
-			nearest, _ := events.Nearest(field(heading), h.layout.fields())
-			return fmt.Errorf("unknown column %.64q in a sheet of %s; the nearest known one is %q. Rename it, or pass --ignore-column %.64q",
-				heading, h.layout.name, nearest, heading)
+			mend := fmt.Sprintf("the known ones are %v", h.layout.fields())
+			if nearest, likely := events.Nearest(field(heading), h.layout.fields()); likely {
+				mend = fmt.Sprintf("the nearest known one is %q", nearest)
+			}
+			return fmt.Errorf("unknown column %.64q in a sheet of %s; %s. Rename it, or pass --ignore-column %.64q", heading, h.layout.name, mend, heading)
 		}
 	}
 	if len(h.missing) > 0 {

@@ -129,7 +129,11 @@ func Read(r io.Reader, name string, options Options) iter.Seq2[Record, error] {
 		if from == nil {
 			from = options.Encoding
 		}
-		emit := func(record Record) bool { return yield(record, nil) }
+		empty := true
+		emit := func(record Record) bool {
+			empty = false
+			return yield(record, nil)
+		}
 		var err error
 		if isJSON(name, head, from) {
 			err = readJSON(textfile.NewReader(raw, from), name, emit)
@@ -138,6 +142,8 @@ func Read(r io.Reader, name string, options Options) iter.Seq2[Record, error] {
 		}
 		if err != nil {
 			yield(Record{}, err)
+		} else if empty && options.Warn != nil {
+			options.Warn(Place{File: name}, "the file holds no events")
 		}
 	}
 }

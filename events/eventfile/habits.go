@@ -49,9 +49,6 @@ func (s *sheetFile) survey() error {
 			}
 		}
 	}
-	if rows == 0 {
-		s.warn(s.row.Line, "the sheet has a header and no rows")
-	}
 	for _, d := range doubts {
 		var err error
 		if valueKinds[d.name] == numberValue {

@@ -37,6 +37,7 @@ type listRow struct {
 var groupFields = [...]field{"id", "time", "market", "effective_date"}
 
 var (
+	totalNames        = strings.Fields("total totals grandtotal sum osszesen mindosszesen")
 	cashFields        = fields("isin category series factor")
 	derivativesFields = fields(`clearing_code price_range contract_size spread_range delivery_pct vol_range_pct
 		short_option_minimum_pct exercise credit_pct extreme_multiple extreme_cover_pct lookahead_days`)
@@ -97,6 +98,9 @@ func (s *sheetFile) add(g *group, line int, v values, problem error) {
 	}
 	if isin := events.ISIN(strings.ToUpper(v["isin"])); len(isin) == len("HU0000061726") && !luhn.Fits(isin) {
 		s.warn(line, fmt.Sprintf("the check digit of the ISIN %s is wrong; it is kept as written", isin))
+	}
+	if name := cmp.Or(v["code"], v["product"], v["series"], v["asset"]); v["isin"] == "" && slices.Contains(totalNames, headingKey(name)) {
+		s.warn(line, fmt.Sprintf("%q is read as a name; if this row is a total, remove it", name))
 	}
 	row := listRow{line: line}
 	row.list, row.item, row.problem = s.item(v)

@@ -234,6 +234,11 @@ func (s *sheetFile) accountEvent(row sheet.Row) Record {
 			problem = cmp.Or(problem, fmt.Errorf("%s is %.64q, but a %s event has none; empty the cell, or pass --ignore-column", name, v[name], kind))
 		}
 	}
+	if folded := strings.ToLower(v["account"]); s.accounts[folded] == "" {
+		s.accounts[strings.Clone(folded)] = strings.Clone(v["account"])
+	} else if first := s.accounts[folded]; first != v["account"] {
+		s.warn(row.Line, fmt.Sprintf("%q and %q are two accounts, since case counts", first, v["account"]))
+	}
 	return s.event(row.Line, v, v.appendMembers(nil, own...), problem)
 }
 

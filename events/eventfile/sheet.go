@@ -38,7 +38,9 @@ type sheetFile struct {
 	*header
 	habits
 	// seen counts the events that have had each content, so that equal rows get different IDs.
-	seen      map[contentid.Sum]int32
+	seen map[contentid.Sum]int32
+	// accounts holds the first spelling of each account, by its name in lower case.
+	accounts  map[string]string
 	warnedFor map[string]bool
 }
 
@@ -49,7 +51,7 @@ func readSheet(source io.Reader, rest *bufio.Reader, name string, options Option
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	defer release()
-	s := &sheetFile{Options: options, name: name, seen: map[contentid.Sum]int32{}, warnedFor: map[string]bool{}}
+	s := &sheetFile{Options: options, name: name, seen: map[contentid.Sum]int32{}, accounts: map[string]string{}, warnedFor: map[string]bool{}}
 	if s.Now.IsZero() {
 		s.Now = time.Now().Truncate(time.Second)
 	}

@@ -77,7 +77,7 @@ var savedTrades = map[string]string{
 		"A,ŐRMESTER,buy,1200.0,1530.25,25/02/2022", "B,OTP,sell,-5,1.085,04/03/2022 00:00:00"),
 	"signs and names of months": tradesAs("account|ticker|quantity|price|settlement",
 		"A|ŐRMESTER|+1.200|1.530,25|25-Feb-22", "B|OTP|−5|1,085|2022. március 4."),
-	"Excel's days": tradesAs("account,product,quantity,price,settlement_date", "A,ŐRMESTER,1200,1530.25,44617", `="B",OTP,(5),1.085,20220304`),
+	"Excel's days": tradesAs("account,product,quantity,price,settlement_date", "A,ŐRMESTER,1200,1530.25,44617", `"=""B""",OTP,(5),1.085,20220304`),
 }
 
 func TestSheetsAsOfficesSaveThem(t *testing.T) {
@@ -142,7 +142,7 @@ func TestSheetValues(t *testing.T) {
 		{cleanTrades, &noMarket, []string{"name the market with --market"}},
 		{"Dear Sir,\nhello", nil, []string{"no header row"}},
 		{"\x00\x01\x02\x00\x00\x00", nil, []string{"not text"}},
-		{cleanTrades + "C,\xd5RMESTER,buy,1,1,", nil, []string{"line 5 is not UTF-8, but line 2 is"}},
+		{cleanTrades + "C,\xd5RMESTER,buy,1,1,", nil, []string{"line 5 has a byte that is not UTF-8"}},
 		{"account,amount,time\nA,1,2022.07.01. 10:30\nA,1,9:05:01 PM\nA,1,2022-02-23T10:00:00.5+01:00\nA,1,44615.5\nA,1,noon", nil,
 			[]string{"time:2022-07-01T08:30:00Z", "time:2022-02-23T20:05:01Z", "time:2022-02-23T09:00:00.5Z", "time:2022-02-23T11:00:00Z", "6: time"}},
 		{"id,account,product,quantity,price,amount,trade_id,note\nt,A,X,1,2,,,hi\nd,A,,,,-5,,\nc,A,,,,,t,\nx,A,X,1,2,2,,", nil,
@@ -164,6 +164,28 @@ func TestSheetValues(t *testing.T) {
 		}
 		if got := sheetEvents(t, c.text, *c.options); !slices.EqualFunc(got, c.want, strings.Contains) {
 			t.Errorf("%.200s\ngives %.400q\nwant %q", c.text, got, c.want)
+		}
+	}
+}
+
+func TestAssumptionsAreWarnings(t *testing.T) {
+	for text, want := range map[string]string{
+		"":                                   "f: the file holds no events",
+		"account,amount\n":                   "f: the file holds no events",
+		"account,amount\nACME,1\nAcme,1":     `f:3: "ACME" and "Acme" are two accounts`,
+		"account,amount,time\nA,1,10:00":     "f:2: times that name no zone",
+		",account,amount\n0,A,1":             "f:1: column 1 has no heading",
+		"A,X,1,1\naccount,amount\nA,1":       "f:1: this row is passed over",
+		"account,amount,note\nA,1,\xd5rs":    "f:2: the file is not UTF-8",
+		"product,price\nX,1\nTotal,1":        `f:3: "Total" is read as a name`,
+		"code,margin\nX,1":                   "f:2: no column shows the kind",
+		"code,isin,margin\nX,XS9900000101,1": "f:2: the check digit",
+	} {
+		var got []string
+		options := sheetOptions
+		options.Warn = func(at eventfile.Place, message string) { got = append(got, at.String()+": "+message) }
+		if _, err := readAll(text, options); err != nil || len(got) != 1 || !strings.HasPrefix(got[0], want) {
+			t.Errorf("%q gives %q, %v; want %q", text, got, err, want)
 		}
 	}
 }

@@ -87,7 +87,7 @@ func (lineEnds) Transform(dst, src []byte, atEOF bool) (written, read int, err e
 }
 
 // ErrBinary means that a file is not text in any encoding.
-var ErrBinary = errors.New("the file is not text")
+var ErrBinary = errors.New("the file is not text: it holds zero bytes")
 
 // Detect reads a whole file and returns its encoding: the marked one, else the given one,
 // else UTF-8 if it is valid as that. Failing all it assumes Windows-1250, and returns the
@@ -106,7 +106,7 @@ func Detect(r io.Reader, given encoding.Encoding) (found encoding.Encoding, assu
 	}
 	// Legacy text is valid UTF-8 here and there by chance, as in "ÓŐ" or "É" before a
 	// no-break space. What UTF-8 makes of accented Latin letters is not met by chance.
-	text, latinAt := NewReader(raw, nil), 0
+	text, isUTF8 := NewReader(raw, nil), marked != nil
 	for line := 1; ; {
 		c, size, err := text.ReadRune()
 		switch {
@@ -120,11 +120,11 @@ func Detect(r io.Reader, given encoding.Encoding) (found encoding.Encoding, assu
 			line++
 		case c == utf8.RuneError && size == 1 && assumedAt == 0:
 			assumedAt = line
-		case c >= 'À' && c <= 'ű' && latinAt == 0:
-			latinAt = line
+		case c >= 'À' && c <= 'ű':
+			isUTF8 = true
 		}
-		if assumedAt != 0 && (latinAt != 0 || marked != nil) {
-			return nil, 0, fmt.Errorf("line %d is not UTF-8, but line %d is; save the whole file in one encoding", assumedAt, max(latinAt, 1))
+		if assumedAt != 0 && isUTF8 {
+			return nil, 0, fmt.Errorf("line %d has a byte that is not UTF-8, in a file that otherwise is; mend it, or save the file in one encoding", assumedAt)
 		}
 	}
 }
