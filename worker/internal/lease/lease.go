@@ -1,0 +1,139 @@
+// Package lease decides which worker commits for which partition.
+//
+// Each worker announces itself on a plain NATS subject, and counts another as present
+// until its announcements have been missing for the length of a lease. Those present
+// deal the partitions out in order of their IDs. For a moment two workers may deal
+// differently. That costs a refused commit and nothing more: safety rests on the checkpoints.
+package lease
+
+import (
+	"context"
+	"encoding/json"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/margind/margind/worker/internal/store"
+)
+
+const (
+	subject = "margin.v1.fleet.lease"
+	// renewals is how many announcements must go missing in a row for a lease to lapse.
+	renewals = 10
+)
+
+type announcement struct {
+	Version int    `json:"version"`
+	Worker  string `json:"worker"`
+	// Serving is false while a worker is catching up, is cut off from the streams, or is leaving.
+	Serving bool `json:"serving"`
+}
+
+// Lease is one worker's view of the fleet. It is safe for concurrent use.
+type Lease struct {
+	conn       *nats.Conn
+	id         string
+	partitions int
+	length     time.Duration
+	changed    chan struct{}
+
+	mu      sync.Mutex
+	serving bool
+	others  map[string]time.Time // those serving, and when each last said so
+	owned   []store.Partition
+}
+
+// New returns the lease of a worker that is not yet serving.
+func New(conn *nats.Conn, id string, partitions int, length time.Duration) *Lease {
+	return &Lease{conn: conn, id: id, partitions: partitions, length: length, changed: make(chan struct{}, 1), others: map[string]time.Time{}}
+}
+
+// Run keeps the lease until ctx ends, and then gives it up.
+func (l *Lease) Run(ctx context.Context) error {
+	subscription, err := l.conn.Subscribe(subject, l.hear)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = subscription.Unsubscribe() }() // fails only on a closed connection
+	tick := time.NewTicker(l.length / renewals)
+	defer tick.Stop()
+	for {
+		l.update(func() bool { return true })
+		select {
+		case <-tick.C:
+		case <-ctx.Done():
+			l.SetServing(false)
+			return nil
+		}
+	}
+}
+
+// SetServing says whether this worker is fit to own partitions.
+func (l *Lease) SetServing(serving bool) {
+	l.update(func() bool {
+		changed := l.serving != serving
+		l.serving = serving
+		return changed
+	})
+}
+
+func (l *Lease) hear(m *nats.Msg) {
+	var a announcement
+	if json.Unmarshal(m.Data, &a) != nil || a.Worker == l.id {
+		return
+	}
+	l.update(func() bool {
+		_, known := l.others[a.Worker]
+		if delete(l.others, a.Worker); a.Serving {
+			l.others[a.Worker] = time.Now()
+		}
+		return a.Serving && !known // a newcomer should learn of us at once
+	})
+}
+
+// update makes a change, announces this worker if the change asks for that, and deals again.
+func (l *Lease) update(change func() (announce bool)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	// While there is no connection an announcement would only be queued, and arrive when it is no longer true.
+	if change() && l.conn.IsConnected() {
+		data, _ := json.Marshal(announcement{Version: 1, Worker: l.id, Serving: l.serving})
+		_ = l.conn.Publish(subject, data) // the next renewal is the retry
+	}
+
+	maps.DeleteFunc(l.others, func(_ string, heard time.Time) bool { return time.Since(heard) > l.length })
+	var owned []store.Partition
+	if l.serving {
+		place, _ := slices.BinarySearch(slices.Sorted(maps.Keys(l.others)), l.id)
+		for p := place; p < l.partitions; p += len(l.others) + 1 {
+			owned = append(owned, store.Partition(p))
+		}
+	}
+	if !slices.Equal(owned, l.owned) {
+		l.owned = owned
+		select {
+		case l.changed <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// Serving reports what SetServing last said.
+func (l *Lease) Serving() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.serving
+}
+
+// Owned returns this worker's partitions, in order. The caller must not change the slice.
+func (l *Lease) Owned() []store.Partition {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.owned
+}
+
+// Changed receives when Owned has changed.
+func (l *Lease) Changed() <-chan struct{} { return l.changed }

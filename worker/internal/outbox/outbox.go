@@ -1,0 +1,189 @@
+// Package outbox holds the outputs that a worker has computed until they are known to be stored.
+//
+// Every worker computes every partition's outputs. The partition's owner commits
+// them, and the others drop them as the checkpoints pass. So any worker can take over at once.
+package outbox
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/store"
+)
+
+// Outbox is safe for concurrent use.
+type Outbox struct {
+	limit int
+	// filled is signalled when there may be a batch to take, and room when outputs have been dropped.
+	filled, room chan struct{}
+
+	mu       sync.Mutex
+	lanes    []lane
+	size     int
+	applied  store.Mark
+	isBehind bool // whether the reader has a backlog
+	turn     int  // the lane that the next batch starts with
+}
+
+type lane struct {
+	stored  store.Checkpoint
+	pending []entry
+	last    store.Position // of the latest output, stored or not
+}
+
+type entry struct {
+	output events.Output
+	at     store.Position
+}
+
+// New returns an outbox for a log that is applied up to a mark. Add blocks while it holds limit outputs.
+func New(checkpoints []store.Checkpoint, applied store.Mark, limit int) *Outbox {
+	o := &Outbox{limit: limit, applied: applied, filled: make(chan struct{}, 1), room: make(chan struct{}, 1)}
+	for _, c := range checkpoints {
+		o.lanes = append(o.lanes, lane{stored: c})
+	}
+	return o
+}
+
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// Filled receives when a batch is worth taking.
+func (o *Outbox) Filled() <-chan struct{} { return o.filled }
+
+// Add takes the outputs of the log's next message, less those that are already stored.
+func (o *Outbox) Add(ctx context.Context, m store.Message, outputs []events.Output) error {
+	o.mu.Lock()
+	wasBehind := o.isBehind
+	o.applied, o.isBehind = m.Mark, m.Pending > store.MaxBatch
+	for _, output := range outputs {
+		l := &o.lanes[store.PartitionOf(output.Head().Account, len(o.lanes))]
+		if l.last.Input != m.Mark {
+			l.last = store.Position{Input: m.Mark}
+		}
+		if l.last.Outputs++; l.last.Compare(l.stored.Position) > 0 {
+			l.pending = append(l.pending, entry{output, l.last})
+			o.size++
+		}
+	}
+	size, isDue := o.size, (len(outputs) > 0 || wasBehind) && o.isWorthABatch()
+	o.mu.Unlock()
+
+	if isDue {
+		signal(o.filled)
+	}
+	for ; size >= o.limit; size = o.Size() {
+		select {
+		case <-o.room:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+	return nil
+}
+
+// isWorthABatch lets outputs gather during a backlog, when a commit's fixed cost matters more than its delay.
+func (o *Outbox) isWorthABatch() bool {
+	return o.size > 0 && !o.isBehind || o.size >= min(store.MaxBatch, o.limit)
+}
+
+// Size returns how many outputs are held.
+func (o *Outbox) Size() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.size
+}
+
+// Applied returns the last message added.
+func (o *Outbox) Applied() store.Mark {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.applied
+}
+
+// Stored returns the latest known checkpoint of each partition.
+func (o *Outbox) Stored() []store.Checkpoint {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	checkpoints := make([]store.Checkpoint, len(o.lanes))
+	for i := range o.lanes {
+		checkpoints[i] = o.lanes[i].stored
+	}
+	return checkpoints
+}
+
+// Observe drops the outputs that stored checkpoints cover. It passes over any that are older than the known ones.
+func (o *Outbox) Observe(checkpoints ...store.Checkpoint) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, c := range checkpoints {
+		l := &o.lanes[c.Partition]
+		if c.Sequence <= l.stored.Sequence {
+			continue
+		}
+		covered, isExact := slices.BinarySearchFunc(l.pending, c.Position, func(e entry, p store.Position) int { return e.at.Compare(p) })
+		if isExact {
+			covered++
+		}
+		clear(l.pending[:covered])
+		if l.stored, l.pending = c, l.pending[covered:]; len(l.pending) == 0 {
+			l.pending = nil
+		}
+		o.size -= covered
+	}
+	signal(o.room)
+}
+
+// Batch is what to commit next: outputs, and the checkpoints that cover them.
+type Batch struct {
+	Outputs     []events.Output
+	Checkpoints []store.Checkpoint
+}
+
+// Scope says what a batch is for.
+type Scope int
+
+const (
+	// IfWorthwhile takes nothing while outputs are gathering.
+	IfWorthwhile Scope = iota
+	// Outputs takes whatever outputs there are.
+	Outputs
+	// Progress also moves on the checkpoints of partitions that have no outputs.
+	Progress
+)
+
+// Next returns a batch for the given partitions. Its outputs stay in the outbox until they are observed.
+func (o *Outbox) Next(owned []store.Partition, scope Scope) (b Batch) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if scope == IfWorthwhile && !o.isWorthABatch() {
+		return b
+	}
+	o.turn++
+	for i := range owned {
+		l := &o.lanes[owned[(o.turn+i)%len(owned)]]
+		room := store.MaxBatch - len(b.Outputs) - len(b.Checkpoints) - 1
+		if room < 1 {
+			break
+		}
+		next := l.stored
+		taken := l.pending[:min(room, len(l.pending))]
+		if next.Position = (store.Position{Input: o.applied, Outputs: store.AllOutputs}); len(taken) < len(l.pending) {
+			next.Position = taken[len(taken)-1].at
+		}
+		if len(taken) == 0 && (scope != Progress || next.Compare(l.stored.Position) <= 0) {
+			continue
+		}
+		for _, e := range taken {
+			b.Outputs = append(b.Outputs, e.output)
+		}
+		b.Checkpoints = append(b.Checkpoints, next)
+	}
+	return b
+}

@@ -1,0 +1,113 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/margind/margind/events"
+)
+
+// checkConfig refuses a stream that could drop, alter or misreport a message. replicas 0 takes any number.
+func checkConfig(c jetstream.StreamConfig, replicas int) error {
+	isOutput := c.Name == events.OutputStream
+	covers := func(wanted string) bool { return slices.Contains(c.Subjects, wanted) }
+	for _, rule := range []struct {
+		isBroken    bool
+		fault, mend string
+	}{
+		{c.Storage != jetstream.FileStorage, "memory storage loses it in a restart", "re-create it with file storage"},
+		{c.PersistMode == jetstream.AsyncPersistMode, "its persist mode acknowledges messages before they are written", "re-create it with the default mode"},
+		{c.Retention != jetstream.LimitsPolicy, "its retention policy removes consumed messages", "re-create it with limits retention"},
+		{c.Mirror != nil || len(c.Sources) > 0, "it takes messages from other streams", "remove its mirror or sources"},
+		{c.MaxAge != 0, fmt.Sprintf("max_age %s removes old messages", c.MaxAge), "set max_age to 0"},
+		{c.MaxMsgsPerSubject > 0, "max_msgs_per_subject removes old messages", "set it to -1"},
+		{c.Discard != jetstream.DiscardNew && (c.MaxMsgs > 0 || c.MaxBytes > 0), "it discards old messages when it is full", "set discard to new"},
+		{c.AllowRollup, "allow_rollup_hdrs lets any publisher erase it", "turn that off"},
+		{c.AllowMsgTTL, "allow_msg_ttl lets messages expire", "re-create it without"},
+		{c.SubjectTransform != nil, "its subject transform changes whose event a message is", "remove the transform"},
+		{c.NoAck, "no_ack leaves publishers without an answer", "turn that off"},
+		{!isOutput && !covers(events.AllInputs) && (!covers(events.MarketSubject) || len(c.Subjects) < 2),
+			"it misses input subjects", "set its subjects to " + events.AllInputs},
+		{isOutput && (!covers(events.AllOutputs) || !covers(checkpointPrefix+"*")),
+			"it misses output subjects", "set its subjects to " + events.AllOutputs + " and " + checkpointPrefix + "*"},
+		{isOutput && !c.AllowAtomicPublish, "without allow_atomic a call and its checkpoint cannot be stored together", "turn that on"},
+		{isOutput && c.AllowDirect, "allow_direct can serve stale checkpoints", "turn that off"},
+		{replicas != 0 && c.Replicas != replicas, fmt.Sprintf("it has %d replicas where %d are expected", c.Replicas, replicas),
+			"give both streams the same number ('nats stream edit --replicas'), and match or leave out margind's --replicas"},
+	} {
+		if rule.isBroken {
+			return refusef("the configuration of %s is unsafe: %s; %s", c.Name, rule.fault, rule.mend)
+		}
+	}
+	return nil
+}
+
+const inputLost = "Positions cannot be rebuilt without the whole log. Restore " + events.InputStream +
+	" from a backup; or, to start from nothing, delete both it and " + events.OutputStream
+
+func refuseIfDeleted(err error) error {
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return refusef("%s was deleted. %s", events.InputStream, inputLost)
+	}
+	return err
+}
+
+// CheckInput refuses a MARGIN_IN that is unsafe, lacks any of its messages, or is
+// not the log in which reached was read. Otherwise it returns the stream's state.
+func (s *Store) CheckInput(ctx context.Context, reached Mark) (jetstream.StreamState, error) {
+	stream, err := Stream(ctx, s.js, events.InputStream)
+	if err != nil {
+		return jetstream.StreamState{}, refuseIfDeleted(err)
+	}
+	state := stream.CachedInfo().State
+	if err := checkConfig(stream.CachedInfo().Config, 0); err != nil {
+		return state, err
+	}
+	if state.Msgs != state.LastSeq {
+		return state, refusef("%s was purged or truncated: it holds %d of its %d messages. %s", events.InputStream, state.Msgs, state.LastSeq, inputLost)
+	}
+	return state, s.CheckMark(ctx, reached)
+}
+
+// CheckMark refuses a MARGIN_IN that does not hold the marked message.
+func (s *Store) CheckMark(ctx context.Context, mark Mark) error {
+	if mark.Sequence == 0 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
+	defer cancel()
+	m, err := s.in.GetMsg(ctx, mark.Sequence)
+	switch {
+	case errors.Is(err, jetstream.ErrMsgNotFound):
+		return refusef("%s was truncated or re-created: message %d, which was already processed, is gone. %s", events.InputStream, mark.Sequence, inputLost)
+	case err != nil:
+		return refuseIfDeleted(fmt.Errorf("reading message %d of %s: %w", mark.Sequence, events.InputStream, err))
+	case m.Time.UnixNano() != mark.StoredAt:
+		return refusef("%s was re-created: message %d is not the one that was already processed. %s", events.InputStream, mark.Sequence, inputLost)
+	}
+	return nil
+}
+
+// CheckOutput refuses a MARGIN_OUT that is unsafe, or no longer holds a checkpoint
+// as recent as the known one. Otherwise it returns the stream's state.
+func (s *Store) CheckOutput(ctx context.Context, known Checkpoint) (jetstream.StreamState, error) {
+	latest, err := s.Checkpoint(ctx, known.Partition)
+	switch {
+	case err != nil:
+		return jetstream.StreamState{}, err
+	case latest.Partitions != known.Partitions:
+		return jetstream.StreamState{}, RefusePartitions(latest.Partitions, known.Partitions)
+	case latest.Sequence < known.Sequence || latest.Compare(known.Position) < 0:
+		return jetstream.StreamState{}, refusef("%s has gone back: partition %d was at input %d and is now at %d. If it was restored on purpose, "+
+			"restart the worker, which stores the missing outputs again under their old ids", events.OutputStream, known.Partition, known.Done(), latest.Done())
+	}
+	stream, err := Stream(ctx, s.js, events.OutputStream)
+	if err != nil {
+		return jetstream.StreamState{}, err
+	}
+	return stream.CachedInfo().State, checkConfig(stream.CachedInfo().Config, 0)
+}

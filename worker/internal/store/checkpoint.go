@@ -1,0 +1,236 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/fnv"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/synadia-io/orbit.go/jetstreamext"
+
+	"github.com/margind/margind/events"
+)
+
+const (
+	// MaxBatch is how many messages a server takes in one atomic batch.
+	MaxBatch = 1000
+	// MaxPartitions leaves most of a batch for outputs.
+	MaxPartitions = 256
+
+	checkpointPrefix  = "margin.v1.checkpoint."
+	checkpointVersion = 1
+)
+
+// Partition is a share of the accounts whose outputs are committed by one worker at a time.
+type Partition int
+
+// PartitionOf returns FNV-1a 32 of the account, modulo count. Outputs with no account are in partition 0.
+func PartitionOf(account events.AccountID, count int) Partition {
+	if account == "" {
+		return 0
+	}
+	hash := fnv.New32a()
+	hash.Write([]byte(account))
+	return Partition(hash.Sum32() % uint32(count))
+}
+
+func (p Partition) subject() string { return checkpointPrefix + strconv.Itoa(int(p)) }
+
+// IsCheckpoint reports whether a subject of MARGIN_OUT is that of a checkpoint.
+func IsCheckpoint(subject string) bool { return strings.HasPrefix(subject, checkpointPrefix) }
+
+// Mark names a message of MARGIN_IN. The time at which the server stored it tells it from the
+// message with the same sequence in a re-created stream, yet survives backup and restore.
+// The zero Mark is the start of the log.
+type Mark struct {
+	Sequence uint64 `json:"sequence"`
+	StoredAt int64  `json:"stored_at_ns"`
+}
+
+// AllOutputs is the [Position.Outputs] of an input that is wholly dealt with.
+const AllOutputs = math.MaxInt32
+
+// Position is how far a partition has come: all its outputs of earlier inputs, and the first Outputs of this one's.
+type Position struct {
+	Input   Mark
+	Outputs int
+}
+
+// Compare orders positions.
+func (p Position) Compare(q Position) int {
+	return cmp.Or(cmp.Compare(p.Input.Sequence, q.Input.Sequence), cmp.Compare(p.Outputs, q.Outputs))
+}
+
+// Done returns the last input whose outputs are all stored.
+func (p Position) Done() uint64 {
+	if p.Outputs == AllOutputs {
+		return p.Input.Sequence
+	}
+	return p.Input.Sequence - 1
+}
+
+// Checkpoint records a partition's position in MARGIN_OUT itself, in the batch of the outputs that it covers.
+type Checkpoint struct {
+	Partition  Partition
+	Partitions int
+	Position
+	// Sequence is the checkpoint's own in MARGIN_OUT. In one yet to be
+	// committed it is that of the checkpoint that it must follow.
+	Sequence uint64
+}
+
+type checkpointJSON struct {
+	Version    int  `json:"version"`
+	Partitions int  `json:"partitions"`
+	Input      Mark `json:"input"`
+	// FirstOutputs is absent once all of the input's outputs are stored.
+	FirstOutputs int `json:"first_outputs,omitempty"`
+}
+
+func (c Checkpoint) message() (*nats.Msg, error) {
+	wire := checkpointJSON{Version: checkpointVersion, Partitions: c.Partitions, Input: c.Input}
+	if c.Outputs != AllOutputs {
+		wire.FirstOutputs = c.Outputs
+	}
+	data, err := json.Marshal(wire)
+	guard := nats.Header{jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(c.Sequence, 10)}}
+	return &nats.Msg{Subject: c.Partition.subject(), Data: data, Header: guard}, err
+}
+
+// ParseCheckpoint reads a stored checkpoint.
+func ParseCheckpoint(subject string, sequence uint64, data []byte) (Checkpoint, error) {
+	var wire checkpointJSON
+	partition, err := strconv.ParseUint(strings.TrimPrefix(subject, checkpointPrefix), 10, 16)
+	err = errors.Join(err, json.Unmarshal(data, &wire))
+	switch {
+	case wire.Version > checkpointVersion:
+		return Checkpoint{}, refusef("%s is of format %d, and this release reads format %d; upgrade margind", subject, wire.Version, checkpointVersion)
+	case err != nil || wire.Version < 1 || wire.Partitions < 1 || wire.Partitions > MaxPartitions ||
+		wire.FirstOutputs < 0 || wire.FirstOutputs > 0 && wire.Input.Sequence == 0:
+		return Checkpoint{}, refusef("message %d of %s, on %s, is not a checkpoint; find out who published it, then delete it",
+			sequence, events.OutputStream, subject)
+	}
+	return Checkpoint{
+		Partition: Partition(partition), Partitions: wire.Partitions, Sequence: sequence,
+		Position: Position{Input: wire.Input, Outputs: cmp.Or(wire.FirstOutputs, AllOutputs)},
+	}, nil
+}
+
+const outputLost = "so it is not known which calls were already made. Restore " + events.OutputStream +
+	" from a backup; or delete it and run once with --rebuild-output, which publishes every output again under its old id"
+
+// Checkpoint returns a partition's latest checkpoint, as the stream's leader has it.
+func (s *Store) Checkpoint(ctx context.Context, p Partition) (Checkpoint, error) {
+	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
+	defer cancel()
+	m, err := s.out.GetLastMsgForSubject(ctx, p.subject())
+	switch {
+	case errors.Is(err, jetstream.ErrMsgNotFound), errors.Is(err, jetstream.ErrStreamNotFound):
+		return Checkpoint{}, refusef("%s was purged or deleted: it has no checkpoint on %s, %s", events.OutputStream, p.subject(), outputLost)
+	case err != nil:
+		return Checkpoint{}, fmt.Errorf("reading %s: %w", p.subject(), err)
+	}
+	return ParseCheckpoint(m.Subject, m.Sequence, m.Data)
+}
+
+// Checkpoints returns every partition's latest checkpoint.
+func (s *Store) Checkpoints(ctx context.Context) ([]Checkpoint, error) {
+	var all []Checkpoint
+	for p := Partition(0); p == 0 || int(p) < all[0].Partitions; p++ {
+		c, err := s.Checkpoint(ctx, p)
+		if err != nil {
+			return nil, err
+		}
+		if all = append(all, c); c.Partitions != all[0].Partitions {
+			return nil, RefusePartitions(c.Partitions, all[0].Partitions)
+		}
+	}
+	return all, nil
+}
+
+// RefusePartitions is the error for a worker that counts partitions otherwise than the checkpoints do.
+func RefusePartitions(recorded, expected int) error {
+	return refusef("%s is kept in %d partitions, not %d; restart without --partitions, or change the count with 'margind repartition'",
+		events.OutputStream, recorded, expected)
+}
+
+// Commit stores outputs and the checkpoints that cover them: all, or nothing if any of those
+// checkpoints does not follow the latest of its partition. On success it sets their Sequence.
+// After an error the batch may or may not be stored, even later; only the checkpoints can tell.
+func (s *Store) Commit(ctx context.Context, outputs []*nats.Msg, checkpoints []Checkpoint) error {
+	batch := outputs
+	for _, c := range checkpoints {
+		m, err := c.message()
+		if err != nil {
+			return err
+		}
+		batch = append(batch, m)
+	}
+	last, err := PublishBatch(ctx, s.js, batch)
+	if err != nil {
+		return err
+	}
+	for i := range checkpoints {
+		checkpoints[i].Sequence = last - uint64(len(checkpoints)-1-i)
+	}
+	return nil
+}
+
+// PublishBatch stores messages of one stream atomically, and returns the last one's sequence.
+func PublishBatch(ctx context.Context, js jetstream.JetStream, batch []*nats.Msg) (uint64, error) {
+	const timeout = RequestTimeout + time.Second
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	// Waiting for the first message's answer would only add a round trip: the last one's says it all.
+	ack, err := jetstreamext.PublishMsgBatch(ctx, js, batch, jetstreamext.BatchFlowControl{AckFirst: false, AckTimeout: timeout})
+	if err != nil {
+		return 0, err
+	}
+	return ack.Sequence, nil
+}
+
+// IsOvertaken reports whether a commit failed because another worker's came first.
+func IsOvertaken(err error) bool {
+	const wrongLastSequence, wrongLastSequenceInFlight = 10071, 10164
+	refused, ok := errors.AsType[*jetstream.APIError](err)
+	return ok && (refused.ErrorCode == wrongLastSequence || refused.ErrorCode == wrongLastSequenceInFlight)
+}
+
+// Repartition changes the number of partitions. They must all be at the same input, with all its outputs stored.
+func (s *Store) Repartition(ctx context.Context, count int) (before int, err error) {
+	next, err := s.Checkpoints(ctx)
+	if err != nil || len(next) == count {
+		return len(next), err
+	}
+	before, at := len(next), next[0].Position
+	for _, c := range next {
+		if c.Position != at || c.Outputs != AllOutputs {
+			return before, fmt.Errorf("partition 0 is at input %d and partition %d at %d; pause the publishers, wait until 'margind status' shows no lag, and try again",
+				at.Done(), c.Partition, c.Done())
+		}
+	}
+	for p := Partition(before); int(p) < count; p++ {
+		// A partition that an earlier, larger count had still has its last checkpoint.
+		c, err := s.Checkpoint(ctx, p)
+		if err != nil && !IsRefusal(err) {
+			return before, err
+		}
+		next = append(next, Checkpoint{Partition: p, Position: at, Sequence: c.Sequence})
+	}
+	// Partitions that fall away get the new count too, which fences off a worker that still has the old one.
+	for i := range next {
+		next[i].Partitions = count
+	}
+	if err := s.Commit(ctx, nil, next); err != nil {
+		return before, fmt.Errorf("committing the new checkpoints: %w; see 'margind status' for the count now in force", err)
+	}
+	return before, nil
+}

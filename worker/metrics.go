@@ -1,0 +1,117 @@
+package worker
+
+import (
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/margind/margind/events"
+)
+
+// badInput labels the messages that are not valid events, so that no label is a publisher's text.
+const badInput events.Type = "bad"
+
+type metrics struct {
+	registry                         *prometheus.Registry
+	inputs                           map[events.Type]prometheus.Counter // belongs to the reader
+	inputsByType                     *prometheus.CounterVec
+	outputs, rejections              *prometheus.CounterVec
+	commitSeconds                    prometheus.Histogram
+	commitFailures, snapshotFailures prometheus.Counter
+	snapshotSequence                 prometheus.Gauge
+	streamBytes                      *prometheus.GaugeVec
+}
+
+func newMetrics(w *Worker) *metrics {
+	m := &metrics{registry: prometheus.NewRegistry(), inputs: map[events.Type]prometheus.Counter{}}
+	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	add := promauto.With(prometheus.WrapRegistererWithPrefix("margind_", m.registry))
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return add.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
+	}
+	m.inputsByType = counter("events_total", "Input events that this worker has applied, replayed ones too.", "type")
+	m.outputs = counter("outputs_total", "Output events that this worker has stored.", "type")
+	m.rejections = counter("rejections_total", "Rejections that this worker has stored.", "reason")
+	// A series that starts at 0 shows its first increase.
+	for _, reason := range []events.Reason{
+		events.Malformed, events.Invalid, events.IDConflict, events.Stale, events.TooLate, events.UnknownTrade, events.InsufficientCollateral,
+	} {
+		m.rejections.WithLabelValues(string(reason))
+	}
+	m.commitFailures = counter("commit_failures_total", "Commits that were refused or went unanswered.").WithLabelValues()
+	m.snapshotFailures = counter("snapshot_failures_total", "Snapshots that could not be stored or restored.").WithLabelValues()
+	m.commitSeconds = add.NewHistogram(prometheus.HistogramOpts{
+		Name: "commit_seconds", Help: "Time from sending a batch to its acknowledgement.", Buckets: prometheus.ExponentialBuckets(0.001, 2, 13),
+	})
+	m.snapshotSequence = add.NewGauge(prometheus.GaugeOpts{Name: "snapshot_sequence", Help: "Input sequence of the last snapshot that this worker stored."})
+	m.streamBytes = add.NewGaugeVec(prometheus.GaugeOpts{Name: "stream_bytes", Help: "Size of a stream."}, []string{"stream"})
+
+	gauge := func(name, help string, value func() float64) {
+		add.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 {
+			if !w.hasStarted() {
+				return 0
+			}
+			return value()
+		})
+	}
+	gauge("ready", "1 if this worker is fit to own partitions.", func() float64 {
+		if w.Ready() {
+			return 1
+		}
+		return 0
+	})
+	gauge("partitions", "Partitions in all.", func() float64 { return float64(w.partitions) })
+	gauge("partitions_owned", "Partitions that this worker commits for.", func() float64 { return float64(len(w.lease.Owned())) })
+	gauge("lag_events", "Inputs that the slowest partition's checkpoint has yet to pass.", func() float64 {
+		last := max(w.lastInput.Load(), w.outbox.Applied().Sequence)
+		return float64(last - min(last, leastDone(w.outbox.Stored())))
+	})
+	gauge("checkpoint_sequence", "Input sequence of the slowest partition's checkpoint.", func() float64 { return float64(leastDone(w.outbox.Stored())) })
+	gauge("unstored_outputs", "Outputs computed and not yet known to be stored.", func() float64 { return float64(w.outbox.Size()) })
+	gauge("accounts", "Accounts in the whole book.", func() float64 { return float64(w.engineStatus().Accounts) })
+	gauge("parked_trades", "Trades in the whole book that wait to be margined.", func() float64 { return float64(w.engineStatus().ParkedTrades) })
+	gauge("open_calls", "Open calls in the whole book.", func() float64 { return float64(w.engineStatus().OpenCalls) })
+	gauge("open_calls_huf", "Total of the open calls in the whole book.", func() float64 { return w.engineStatus().Called.InexactFloat64() })
+	return m
+}
+
+func (m *metrics) countInput(in events.Input) {
+	label := in.Type()
+	if _, isBad := in.(*events.BadEvent); isBad {
+		label = badInput
+	}
+	counter, ok := m.inputs[label]
+	if !ok {
+		counter = m.inputsByType.WithLabelValues(string(label))
+		m.inputs[label] = counter
+	}
+	counter.Inc()
+}
+
+func (m *metrics) countCommit(outputs []events.Output, took time.Duration) {
+	m.commitSeconds.Observe(took.Seconds())
+	for _, output := range outputs {
+		m.outputs.WithLabelValues(string(output.Head().Type)).Inc()
+		if alert, ok := output.(*events.Alert); ok && alert.Type == events.TypeEventRejected {
+			m.rejections.WithLabelValues(string(alert.Reason)).Inc()
+		}
+	}
+}
+
+// Handle adds /healthz, /readyz and /metrics to mux. They name no account.
+func (w *Worker) Handle(mux *http.ServeMux) {
+	mux.Handle("GET /metrics", promhttp.HandlerFor(w.metrics.registry, promhttp.HandlerOpts{}))
+	mux.HandleFunc("GET /healthz", func(response http.ResponseWriter, _ *http.Request) { fmt.Fprintln(response, "ok") })
+	mux.HandleFunc("GET /readyz", func(response http.ResponseWriter, _ *http.Request) {
+		if !w.Ready() {
+			http.Error(response, "catching up, or cut off from the streams", http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(response, "ready")
+	})
+}

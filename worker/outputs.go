@@ -1,0 +1,87 @@
+package worker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/store"
+)
+
+// OutputQuery selects events of MARGIN_OUT.
+type OutputQuery struct {
+	// Subject is a filter, such as [events.AllCalls].
+	Subject string
+	// LatestOnly starts from each subject's latest event, not from the first ever stored.
+	LatestOnly bool
+	// Follow goes on to the events that are stored later, until the context ends.
+	Follow bool
+	// CaughtUp, unless nil, is called once the events stored so far have been handled.
+	CaughtUp func() error
+}
+
+// ReadOutputs hands the selected events to handle in order, each with its JSON as it is stored.
+func ReadOutputs(ctx context.Context, js jetstream.JetStream, q OutputQuery, handle func(out events.Output, data []byte) error) error {
+	last, err := lastOutput(ctx, js, q.Subject)
+	if err != nil {
+		return err
+	}
+	isCaughtUp := false
+	reach := func(sequence uint64) error {
+		if isCaughtUp || sequence < last {
+			return nil
+		}
+		if isCaughtUp = true; q.CaughtUp != nil {
+			if err := q.CaughtUp(); err != nil {
+				return err
+			}
+		}
+		if !q.Follow {
+			return store.ErrStop
+		}
+		return nil
+	}
+	if err := reach(0); errors.Is(err, store.ErrStop) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+
+	retry := store.GiveUpAfter(15 * time.Second)
+	if q.Follow {
+		retry = func(error) error { return nil }
+	}
+	return store.Read(ctx, js, store.Selection{Stream: events.OutputStream, Filter: q.Subject, LatestOnly: q.LatestOnly}, store.Reading{
+		Retry: retry,
+		Handle: func(m store.Message) error {
+			out, err := events.DecodeOutput(m.Data)
+			if err != nil {
+				return fmt.Errorf("message %d of %s: %w; run 'margind replay --verify'", m.Sequence, events.OutputStream, err)
+			}
+			if err := handle(out, m.Data); err != nil {
+				return err
+			}
+			return reach(m.Sequence)
+		},
+	})
+}
+
+// lastOutput returns the sequence of the last message on a subject, or 0.
+func lastOutput(ctx context.Context, js jetstream.JetStream, subject string) (uint64, error) {
+	stream, err := store.Stream(ctx, js, events.OutputStream)
+	if err != nil {
+		return 0, err
+	}
+	m, err := stream.GetLastMsgForSubject(ctx, subject)
+	switch {
+	case errors.Is(err, jetstream.ErrMsgNotFound):
+		return 0, nil
+	case err != nil:
+		return 0, fmt.Errorf("reading %s: %w", events.OutputStream, err)
+	}
+	return m.Sequence, nil
+}

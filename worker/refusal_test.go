@@ -1,0 +1,106 @@
+package worker_test
+
+import (
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker"
+	"github.com/margind/margind/worker/workertest"
+)
+
+func (s *site) recreate(name string) {
+	config := s.stream(name).CachedInfo().Config
+	s.must(s.js.DeleteStream(s.Context(), name))
+	_, err := s.js.CreateStream(s.Context(), config)
+	s.must(err)
+}
+
+func unsafe(name string, change func(*jetstream.StreamConfig)) func(*site) {
+	return func(s *site) { s.reconfigure(name, change) }
+}
+
+// runAll runs subtests that mostly wait all at once, where t.Parallel would take as many as there are cores.
+func runAll(t *testing.T, tests map[string]func(*testing.T)) {
+	var all sync.WaitGroup
+	for name, test := range tests {
+		all.Go(func() { t.Run(name, test) })
+	}
+	all.Wait()
+}
+
+func TestAWorkerRefusesDamagedStreams(t *testing.T) {
+	t.Parallel()
+	const in, out = events.InputStream, events.OutputStream
+	tests := map[string]func(*testing.T){}
+	for name, c := range map[string]struct {
+		damage func(*site)
+		want   string
+	}{
+		"input purged":        {func(s *site) { s.must(s.stream(in).Purge(s.Context())) }, "MARGIN_IN was purged or truncated"},
+		"input truncated":     {func(s *site) { s.must(s.stream(in).Purge(s.Context(), jetstream.WithPurgeKeep(5))) }, "holds 5 of its 13 messages"},
+		"one input deleted":   {func(s *site) { s.must(s.stream(in).DeleteMsg(s.Context(), 7)) }, "holds 12 of its 13 messages"},
+		"input deleted":       {func(s *site) { s.must(s.js.DeleteStream(s.Context(), in)) }, "MARGIN_IN was deleted"},
+		"input re-created":    {func(s *site) { s.recreate(in) }, "re-created"},
+		"input made longer":   {func(s *site) { s.recreate(in); s.publish(100) }, "MARGIN_IN was re-created"},
+		"output purged":       {func(s *site) { s.must(s.stream(out).Purge(s.Context())) }, "MARGIN_OUT was purged"},
+		"output deleted":      {func(s *site) { s.must(s.js.DeleteStream(s.Context(), out)) }, "--rebuild-output"},
+		"output re-created":   {func(s *site) { s.recreate(out) }, "--rebuild-output"},
+		"input with an age":   {unsafe(in, func(c *jetstream.StreamConfig) { c.MaxAge = time.Hour }), "set max_age to 0"},
+		"input that discards": {unsafe(in, func(c *jetstream.StreamConfig) { c.MaxMsgs, c.Discard = 1e6, jetstream.DiscardOld }), "set discard to new"},
+		"input with roll-ups": {unsafe(in, func(c *jetstream.StreamConfig) { c.AllowRollup = true }), "allow_rollup_hdrs"},
+		"output not atomic":   {unsafe(out, func(c *jetstream.StreamConfig) { c.AllowAtomicPublish = false }), "allow_atomic"},
+		"output direct":       {unsafe(out, func(c *jetstream.StreamConfig) { c.AllowDirect = true }), "allow_direct"},
+	} {
+		tests[name] = func(t *testing.T) {
+			s := newSite(t, 1, 10, quick)
+			workertest.AwaitStored(t, s.js)
+			c.damage(s)
+			for when, w := range map[string]*workertest.Worker{"running": s.worker, "starting": s.start(quick)} {
+				if err := w.Wait(); err == nil || !strings.Contains(err.Error(), c.want) {
+					t.Errorf("a %s worker ended with %v, want %q", when, err, c.want)
+				}
+			}
+			if applied := s.worker.Status().Sequence; applied != 13 {
+				t.Errorf("the worker went on to input %d", applied)
+			}
+		}
+	}
+	runAll(t, tests)
+}
+
+func TestALostOutputStreamIsRebuiltOnlyOnRequest(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, 1, 10, worker.Config{SnapshotEvents: 5})
+	s.worker.Log.Await(t, "stored a snapshot")
+	before := s.check()
+	s.must(s.worker.Stop())
+	s.must(s.js.DeleteStream(t.Context(), events.OutputStream))
+	s.start(worker.Config{RebuildOutput: true})
+	if after := s.check(); after != before {
+		t.Errorf("%d outputs were rebuilt, of %d", after, before)
+	}
+}
+
+func TestAWorkerRefusesServersAndSettingsThatDoNotFit(t *testing.T) {
+	t.Parallel()
+	existing := newSite(t, 1, 1, quick).servers
+	refuses := func(servers *workertest.Servers, config worker.Config, want string) func(*testing.T) {
+		return func(t *testing.T) {
+			if err := workertest.StartWorker(t, servers.URL(), config).Wait(); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("the worker ended with %v, want %q", err, want)
+			}
+		}
+	}
+	runAll(t, map[string]func(*testing.T){
+		"no JetStream":     refuses(workertest.StartServers(t, 1, func(o *server.Options) { o.JetStream = false }), quick, "JetStream is not enabled"),
+		"no cluster":       refuses(workertest.StartServers(t, 1), worker.Config{Replicas: 3}, "not in a cluster"),
+		"other replicas":   refuses(existing, worker.Config{Replicas: 3}, "has 1 replicas where 3 are expected"),
+		"other partitions": refuses(existing, worker.Config{Partitions: 8}, "kept in 16 partitions, not 8"),
+	})
+}

@@ -1,0 +1,107 @@
+package worker
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/margind/margind/engine"
+	"github.com/margind/margind/worker/internal/snapshots"
+	"github.com/margind/margind/worker/internal/store"
+)
+
+// restore returns the latest sound snapshot that is not past the stored outputs, or else an empty engine.
+// A later one would skip outputs that are still to be stored.
+func (w *Worker) restore(ctx context.Context, storedUpTo uint64) (*engine.Engine, store.Mark) {
+	entries, err := snapshots.List(ctx, w.store.JetStream())
+	if err != nil {
+		w.log.Warn().Err(err).Msg("reading the whole log instead of a snapshot")
+	}
+	for _, entry := range entries {
+		if entry.Sequence > storedUpTo || ctx.Err() != nil {
+			continue
+		}
+		began := time.Now()
+		e, at, err := snapshots.Load(ctx, w.store, entry)
+		if err == nil {
+			w.log.Info().Str("snapshot", entry.Name).Stringer("took", time.Since(began).Round(time.Millisecond)).Msg("restored a snapshot")
+			w.lastSnapshot = entry
+			return e, at
+		}
+		w.metrics.snapshotFailures.Inc()
+		w.log.Warn().Err(err).Str("snapshot", entry.Name).Msg("passing over a snapshot, for an older one or the log")
+	}
+	w.lastSnapshot = snapshots.Entry{Stored: time.Now()}
+	return engine.New(), store.Mark{}
+}
+
+// takeSnapshots does so while this worker owns partition 0.
+func (w *Worker) takeSnapshots(ctx context.Context) error {
+	const checkInterval, pauseAfterFailure = 250 * time.Millisecond, 30 * time.Second
+	wasOwner := true
+	for pause := checkInterval; store.Pause(ctx, pause) == nil; {
+		pause = checkInterval
+		if !slices.Contains(w.lease.Owned(), 0) {
+			wasOwner = false
+			continue
+		}
+		if !wasOwner && w.isSnapshotDue() {
+			w.adoptLatestSnapshot(ctx)
+			wasOwner = true
+		}
+		if !w.isSnapshotDue() {
+			continue
+		}
+		if err := w.takeSnapshot(ctx); err != nil && ctx.Err() == nil {
+			w.metrics.snapshotFailures.Inc()
+			w.log.Warn().Err(err).Msg("a snapshot failed; a restart will take longer")
+			pause = min(pauseAfterFailure, w.config.SnapshotInterval)
+		}
+	}
+	return nil
+}
+
+// adoptLatestSnapshot counts from the one that the partition's last owner took.
+func (w *Worker) adoptLatestSnapshot(ctx context.Context) {
+	entries, _ := snapshots.List(ctx, w.store.JetStream()) // at worst, a snapshot comes early
+	applied := w.outbox.Applied().Sequence
+	if at := slices.IndexFunc(entries, func(e snapshots.Entry) bool { return e.Sequence <= applied }); at >= 0 && entries[at].Sequence > w.lastSnapshot.Sequence {
+		w.lastSnapshot = entries[at]
+	}
+}
+
+// isSnapshotDue waits until the last one is usable, so that pruning never leaves only unusable ones.
+// While there is a backlog of more than SnapshotEvents, working it off comes first.
+func (w *Worker) isSnapshotDue() bool {
+	applied, last := w.outbox.Applied().Sequence, w.lastSnapshot
+	if applied <= last.Sequence || leastDone(w.outbox.Stored()) < last.Sequence {
+		return false
+	}
+	return time.Since(last.Stored) >= w.config.SnapshotInterval ||
+		applied-last.Sequence >= w.config.SnapshotEvents && w.lastInput.Load() < applied+w.config.SnapshotEvents
+}
+
+// takeSnapshot holds the engine for one piece at a time, so trades go on in between.
+func (w *Worker) takeSnapshot(ctx context.Context) error {
+	began := time.Now()
+	w.mu.Lock()
+	snapshot, at := w.engine.StartSnapshot(), w.applied
+	w.mu.Unlock()
+	defer func() {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		snapshot.Close()
+	}()
+	entry, err := snapshots.Save(ctx, w.store.JetStream(), at, w.replicas, func() ([]byte, error) {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		return snapshot.Next(snapshots.PieceBytes)
+	})
+	if err != nil {
+		return err
+	}
+	w.lastSnapshot = entry
+	w.metrics.snapshotSequence.Set(float64(entry.Sequence))
+	w.log.Info().Str("snapshot", entry.Name).Stringer("took", time.Since(began).Round(time.Millisecond)).Msg("stored a snapshot")
+	return snapshots.Prune(ctx, w.store.JetStream())
+}

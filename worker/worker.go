@@ -1,0 +1,245 @@
+// Package worker runs the engine on NATS JetStream: it reads MARGIN_IN, and stores
+// each output in MARGIN_OUT exactly once.
+//
+// Every worker applies the whole log, so each holds the whole book. They share out the
+// committing, by partition, and any of them can take over a partition without loading anything.
+package worker
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/rs/zerolog"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/singleflight"
+
+	"github.com/margind/margind/engine"
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/lease"
+	"github.com/margind/margind/worker/internal/outbox"
+	"github.com/margind/margind/worker/internal/snapshots"
+	"github.com/margind/margind/worker/internal/store"
+)
+
+// MaxPartitions is the most that [Config.Partitions] may be.
+const MaxPartitions = store.MaxPartitions
+
+// Config holds a worker's settings. The zero Config is fit for use.
+type Config struct {
+	// Partitions is the most workers that can commit at once; more of them add more checkpoints to
+	// each commit. Zero takes the recorded count, or 16 for new streams. Another count is refused.
+	Partitions int
+	// Replicas is the number of servers that hold each stream. Zero takes what the streams have, or 1 for new ones.
+	Replicas int
+	// RebuildOutput allows a lost MARGIN_OUT to be made again. Its consumers get every event once more.
+	RebuildOutput bool
+	// Lease is how long a silent worker keeps its partitions. A short one fails over sooner,
+	// but mistakes more pauses for failures, which is harmless but noisy. Zero means 5 s.
+	Lease time.Duration
+	// A snapshot is taken after SnapshotEvents inputs, or after SnapshotInterval with any input. Frequent
+	// ones shorten a restart, and cost writes. Zero means 1,000,000 and 10 minutes.
+	SnapshotEvents   uint64
+	SnapshotInterval time.Duration
+	// MaxUnstored is how many outputs may wait to be stored before the worker stops reading. More of
+	// them take memory, and keep other partitions going while one has no owner. Zero means 200,000.
+	MaxUnstored int
+	// Log gets the worker's messages. The zero Logger drops them.
+	Log zerolog.Logger
+}
+
+// Worker is one member of a fleet.
+type Worker struct {
+	conn    *nats.Conn
+	config  Config
+	id      string
+	log     zerolog.Logger
+	metrics *metrics
+
+	// Set by start, which then closes started.
+	started    chan struct{}
+	store      *store.Store
+	outbox     *outbox.Outbox
+	lease      *lease.Lease
+	replicas   int
+	partitions int
+	// lastSnapshot then belongs to takeSnapshots.
+	lastSnapshot snapshots.Entry
+
+	mu      sync.Mutex
+	engine  *engine.Engine
+	applied store.Mark
+
+	// These are read without waiting for the engine, which one market event can keep for seconds.
+	status     atomic.Pointer[engine.Status]
+	refreshing singleflight.Group
+	lastInput  atomic.Uint64 // the last sequence known to be in MARGIN_IN
+	checkedAt  atomic.Pointer[time.Time]
+}
+
+// New returns a worker on conn, which should have been made with [ConnectOptions].
+func New(conn *nats.Conn, config Config) *Worker {
+	config.Lease = cmp.Or(config.Lease, 5*time.Second)
+	config.SnapshotEvents = cmp.Or(config.SnapshotEvents, 1_000_000)
+	config.SnapshotInterval = cmp.Or(config.SnapshotInterval, 10*time.Minute)
+	config.MaxUnstored = cmp.Or(config.MaxUnstored, 200_000)
+	host, _ := os.Hostname()
+	w := &Worker{conn: conn, config: config, id: cmp.Or(host, "worker") + "-" + strings.ToLower(rand.Text()[:6]), started: make(chan struct{})}
+	w.log = config.Log.With().Str("worker", w.id).Logger()
+	w.status.Store(&engine.Status{})
+	w.checkedAt.Store(&time.Time{})
+	w.metrics = newMetrics(w)
+	return w
+}
+
+// ConnectOptions make a connection notice a dead server within seconds, and never give up on finding another.
+func ConnectOptions(log zerolog.Logger) []nats.Option {
+	return []nats.Option{
+		nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(), nats.ReconnectWait(250 * time.Millisecond),
+		nats.PingInterval(2 * time.Second), nats.MaxPingsOutstanding(2), nats.FlusherTimeout(5 * time.Second),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			if err != nil {
+				log.Warn().Err(err).Msg("lost the connection to NATS; reconnecting")
+			}
+		}),
+		nats.ReconnectHandler(func(conn *nats.Conn) { log.Info().Str("server", conn.ConnectedAddr()).Msg("reconnected to NATS") }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			log.Error().Err(err).Msg("NATS reported an error")
+		}),
+	}
+}
+
+// Run works until ctx ends, hands its partitions over, and returns nil. It rides out any
+// outage of the servers. It returns an error, which says what to do, only if going on could lose
+// or double a call, or if JetStream does not answer within a minute of the start. Call it once.
+func (w *Worker) Run(ctx context.Context) error {
+	err := w.start(ctx)
+	if err == nil {
+		group, running := errgroup.WithContext(ctx)
+		for _, job := range []func(context.Context) error{
+			w.lease.Run, w.read, w.commit, w.followCheckpoints, w.guard, w.takeSnapshots, w.answerQueries,
+		} {
+			group.Go(func() error { return job(running) })
+		}
+		err = group.Wait()
+	}
+	if ctx.Err() == nil || store.IsRefusal(err) {
+		return err
+	}
+	w.log.Info().Msg("stopped")
+	return nil
+}
+
+func (w *Worker) start(ctx context.Context) error {
+	if c := w.config; c.Partitions < 0 || c.Partitions > MaxPartitions || c.Replicas < 0 || c.Lease < 0 || c.MaxUnstored < 0 {
+		return fmt.Errorf("a setting is negative, or there are more than %d partitions", MaxPartitions)
+	}
+	checkpoints, err := w.setup(ctx)
+	if err != nil {
+		return err
+	}
+	w.engine, w.applied = w.restore(ctx, leastDone(checkpoints))
+	w.status.Store(new(w.engine.Status()))
+	w.outbox = outbox.New(checkpoints, w.applied, w.config.MaxUnstored)
+	w.lease = lease.New(w.conn, w.id, len(checkpoints), w.config.Lease)
+	close(w.started)
+	w.log.Info().Int("partitions", len(checkpoints)).Int("replicas", w.replicas).Uint64("from_input", w.applied.Sequence+1).Msg("started")
+	if w.replicas == 1 && w.conn.ConnectedClusterName() != "" {
+		w.log.Warn().Msg("the servers are a cluster, but only one holds each stream; use 3 replicas to survive its loss")
+	}
+	return nil
+}
+
+// setup waits for JetStream, since a cluster that has just started may still be electing.
+func (w *Worker) setup(ctx context.Context) (checkpoints []store.Checkpoint, err error) {
+	const patience = time.Minute
+	if err := store.CheckServer(w.conn); err != nil {
+		return nil, err
+	}
+	js, err := jetstream.New(w.conn)
+	if err != nil {
+		return nil, err
+	}
+	layout := store.Layout{Partitions: w.config.Partitions, Replicas: w.config.Replicas, RebuildOutput: w.config.RebuildOutput}
+	waiting := newComplaint(w.log, "waiting for JetStream")
+	for began := time.Now(); ; {
+		err := store.Confirm(ctx, func() (err error) {
+			w.store, checkpoints, err = store.Setup(ctx, js, layout)
+			return err
+		})
+		switch {
+		case err == nil:
+			w.replicas, w.partitions = w.store.Replicas(), len(checkpoints)
+			return checkpoints, nil
+		case store.IsRefusal(err) || ctx.Err() != nil:
+			return nil, err
+		case time.Since(began) > patience:
+			return nil, fmt.Errorf("JetStream has not been usable for %s: %w; check the servers, and this user's permissions", patience, err)
+		}
+		waiting.report(err)
+		if err := store.Pause(ctx, retryPause); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func leastDone(checkpoints []store.Checkpoint) uint64 {
+	least := checkpoints[0].Done()
+	for _, c := range checkpoints {
+		least = min(least, c.Done())
+	}
+	return least
+}
+
+// read applies the log.
+func (w *Worker) read(ctx context.Context) error {
+	interrupted := newComplaint(w.log, "reading was interrupted; resuming")
+	return w.store.ReadInput(ctx, w.applied, store.Reading{
+		Retry: func(err error) error { interrupted.report(err); return nil },
+		Handle: func(m store.Message) error {
+			in := events.DecodeMessage(m.Subject, m.Data)
+			w.mu.Lock()
+			outputs := w.engine.Apply(in)
+			w.applied = m.Mark
+			w.mu.Unlock()
+			w.metrics.countInput(in)
+			return w.outbox.Add(ctx, m, outputs)
+		},
+	})
+}
+
+// ErrStarting is the error of a worker that has no state to show yet.
+var ErrStarting = errors.New("the worker is still starting")
+
+// View lends look the engine, and the sequence in MARGIN_IN of the last event that it reflects.
+// No event is applied meanwhile, so look must be quick. It must not apply any itself, or keep the engine.
+func (w *Worker) View(look func(e *engine.Engine, sequence uint64)) error {
+	if !w.hasStarted() {
+		return ErrStarting
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	look(w.engine, w.applied.Sequence)
+	return nil
+}
+
+func (w *Worker) hasStarted() bool {
+	select {
+	case <-w.started:
+		return true
+	default:
+		return false
+	}
+}
+
+// Ready reports whether the worker has caught up with the fleet, can reach the streams, and so takes its share.
+func (w *Worker) Ready() bool { return w.hasStarted() && w.lease.Serving() }
