@@ -45,6 +45,11 @@ Every flag can be set by a variable: --nats by MARGIND_NATS, and so on.`,
 		newCalc(std),
 		newParams(std),
 		newPublish(std),
+		newRun(std),
+		newCalls(std),
+		newAlerts(std),
+		newStatus(std),
+		newRepartition(std),
 		newVersion(std),
 	)
 	return root

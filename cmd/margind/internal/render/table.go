@@ -14,6 +14,7 @@ type Table struct {
 
 	rows       [][]string
 	alignRight []bool
+	widths     []int
 }
 
 // NewTable starts a table. A heading that starts with ">" aligns its column to the right.
@@ -36,10 +37,14 @@ func (t *Table) Add(cells ...string) {
 	t.rows = append(t.rows, row)
 }
 
-// Write prints the table.
+// Write prints the rows that it has not yet printed, in columns no narrower than before.
 func (t *Table) Write(w io.Writer) error {
-	widths := make([]int, len(t.alignRight))
-	for _, row := range t.rows {
+	if t.widths == nil {
+		t.widths = make([]int, len(t.alignRight))
+	}
+	rows, widths := t.rows, t.widths
+	t.rows = nil
+	for _, row := range rows {
 		for i, cell := range row {
 			if len(row) > 1 {
 				widths[i] = max(widths[i], utf8.RuneCountInString(cell))
@@ -47,7 +52,7 @@ func (t *Table) Write(w io.Writer) error {
 		}
 	}
 	out := bufio.NewWriter(w)
-	for _, row := range t.rows {
+	for _, row := range rows {
 		cells := make([]string, len(row))
 		for i, cell := range row {
 			padding := strings.Repeat(" ", max(0, widths[i]-utf8.RuneCountInString(cell)))

@@ -1,0 +1,102 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/pflag"
+
+	"github.com/margind/margind/cmd/margind/internal/render"
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker"
+)
+
+// listingFlags are those that calls and alerts share.
+type listingFlags struct {
+	server              natsFlags
+	all, follow, asJSON bool
+}
+
+func (f *listingFlags) register(flags *pflag.FlagSet, all string) {
+	f.server.register(flags)
+	flags.BoolVar(&f.all, "all", false, all)
+	flags.BoolVar(&f.follow, "follow", false, "keep listening, and print new events as they are stored")
+	flags.BoolVar(&f.asJSON, "json", false, "print the events as JSON Lines, exactly as they are stored")
+}
+
+// stored is an output event, with its JSON.
+type stored struct {
+	events.Output
+	data []byte
+}
+
+// listing is one family of output events, and how to show it.
+type listing struct {
+	query    worker.OutputQuery
+	headings []string
+	cells    func(events.Output) []string
+	// keep adds an event to those shown without --all, and arrange puts them in their final order.
+	keep    func(kept []stored, next stored) []stored
+	arrange func(kept []stored) []stored
+	none    string
+}
+
+// print shows the events stored so far and then, with --follow, each new one.
+func (f *listingFlags) print(ctx context.Context, std stdio, l listing) error {
+	// A table is laid out a page at a time, so that --all takes bounded memory.
+	const pageRows = 5000
+	js, err := f.server.connect(std)
+	if err != nil {
+		return err
+	}
+	defer js.Conn().Close()
+
+	out, table := bufio.NewWriter(std.out), render.NewTable(l.headings...)
+	var kept []stored
+	shown, isLive := 0, false
+	flush := func() error {
+		if !f.asJSON && shown > 0 {
+			return errors.Join(table.Write(out), out.Flush())
+		}
+		return out.Flush()
+	}
+	show := func(event stored) error {
+		if shown++; f.asJSON {
+			if _, err := fmt.Fprintf(out, "%s\n", event.data); err != nil {
+				return err
+			}
+		} else {
+			table.Add(l.cells(event.Output)...)
+		}
+		if isLive || shown%pageRows == 0 {
+			return flush()
+		}
+		return nil
+	}
+
+	l.query.Follow = f.follow
+	l.query.CaughtUp = func() error {
+		for _, event := range l.arrange(kept) {
+			if err := show(event); err != nil {
+				return err
+			}
+		}
+		if isLive = true; shown == 0 && !f.asJSON {
+			fmt.Fprintln(std.err, l.none)
+		}
+		return flush()
+	}
+	err = worker.ReadOutputs(ctx, js, l.query, func(output events.Output, data []byte) error {
+		if f.all || isLive {
+			return show(stored{output, data})
+		}
+		kept = l.keep(kept, stored{output, data})
+		return nil
+	})
+	if f.follow && ctx.Err() != nil {
+		err = nil
+	}
+	return errors.Join(err, flush())
+}
