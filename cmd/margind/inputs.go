@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"iter"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -144,6 +145,8 @@ func (f *fileFlags) loadParameters(ctx context.Context, std stdio, source string
 	return change, err
 }
 
+var announcementWords = regexp.MustCompile(`(?i)maximum\s+price\s+change|listed\s+below|KELER\s+CCP\s+Ltd`)
+
 func (f *fileFlags) readParameters(ctx context.Context, std stdio, path string) (change *events.ParametersChanged, err error) {
 	err = withInput(std, path, func(file io.Reader, name string) error {
 		data, err := io.ReadAll(io.LimitReader(file, maxParameterFileBytes+1))
@@ -154,7 +157,8 @@ func (f *fileFlags) readParameters(ctx context.Context, std stdio, path string) 
 			return fmt.Errorf("%s is larger than the %d MiB that a file of parameters may have; check that it is the right file", name, maxParameterFileBytes>>20)
 		}
 		change, err = onlyParameters(std, name, eventfile.Read(bytes.NewReader(data), name, f.options(std)))
-		if errors.Is(err, eventfile.ErrNoHeader) {
+		// The heading of an announcement's table can pass for the faulty header of a sheet.
+		if errors.Is(err, eventfile.ErrNoHeader) || errors.Is(err, eventfile.ErrColumns) && announcementWords.Match(bytes.ReplaceAll(data, []byte{0}, nil)) {
 			change, err = f.readAnnouncement(ctx, std, name, data)
 		}
 		return err

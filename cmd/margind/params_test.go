@@ -43,6 +43,8 @@ func TestParamsImport(t *testing.T) {
 		return margind(t, smallAnnouncement, strings.Fields("params import - "+flags)...)
 	}
 	imported("--market m --effective 2031-03-03").require(t, 0, `"margin":"1250"`, `"mode":"replace"`, "stdin:3: warning: KÖRTE: the check digit")
+	margind(t, "Product\tISIN\tInitial margin to maximum price change\n"+smallAnnouncement, strings.Fields("params import - --market m --effective 2031-03-03")...).
+		require(t, 0, `"code":"ALMA"`)
 	imported("--market m").require(t, 1, "signed on 2031-02-27", "--effective")
 	imported("--effective 2031-03-03").require(t, 2, "--market")
 	if got := imported("--market m --effective 2031-03-03 --strict"); got.code != 1 || got.out != "" {

@@ -69,12 +69,14 @@ func (r *rowReader) nameEndsBelow() bool {
 
 // margin reads the figure that ends a row. It may be on, or run into, the next lines, whose count is returned.
 func (r *rowReader) margin(l line, words []string) (margin decimal.Decimal, used int, ok bool) {
-	words = withoutGaps(words)
+	if len(words) > 0 && words[0] == gap {
+		words = words[1:]
+	}
 	if len(words) == 0 && r.wrappedFigures() > 0 {
 		words, used = withoutGaps(r.rest[0].words), 1
 	}
 	if r.wrappedFigures() > used && thousands.MatchString(r.rest[used].String()) {
-		words, used = append(words, withoutGaps(r.rest[used].words)...), used+1
+		words, used = slices.Concat(words, withoutGaps(r.rest[used].words)), used+1
 		r.warnf(l.number, "the margin %s is put together from two lines; check it", join(words))
 	}
 	if margin, ok = amount(words); ok && len(words) == 1 && groupedNumber.MatchString(words[0]) {
@@ -97,7 +99,7 @@ var spreadLegs = phrase(`\b\d \d \d (?-i:A) \d \d \d (?-i:B)\b`)
 // readSpread reads a row of number, product, priority, count of legs, charge and the two legs.
 func (r *rowReader) readSpread(l line) bool {
 	text := l.String()
-	at := spreadLegs.FindStringIndex(text)
+	at := spreadLegs().FindStringIndex(text)
 	if at == nil || at[1] != len(text) {
 		return false
 	}

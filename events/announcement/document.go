@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
 
 	"github.com/shopspring/decimal"
@@ -88,9 +89,14 @@ func (d *document) lineAt(offset int) int {
 
 // phrase compiles a pattern that ignores case, and in which a space stands for any
 // white space, a tilde for any or none, and a # for a number, which is captured.
-func phrase(pattern string) *regexp.Regexp {
-	return regexp.MustCompile("(?im)" + strings.NewReplacer(" ", `\s+`, "~", `\s*`, "#", `(\d{1,15}(?:[.,]\d{1,10})?)`).Replace(pattern))
+func phrase(text string) pattern {
+	return sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile("(?im)" + strings.NewReplacer(" ", `\s+`, "~", `\s*`, "#", `(\d{1,15}(?:[.,]\d{1,10})?)`).Replace(text))
+	})
 }
+
+// pattern is compiled on first use, so that no other command waits for it.
+type pattern func() *regexp.Regexp
 
 // match holds the text of a pattern's groups, each on one line, and where they start.
 type match struct {
@@ -103,8 +109,8 @@ func (m match) number(group int) decimal.Decimal {
 }
 
 // take finds a pattern and blanks it out.
-func (d *document) take(pattern *regexp.Regexp) (matches []match) {
-	for _, at := range pattern.FindAllSubmatchIndex(d.text, -1) {
+func (d *document) take(p pattern) (matches []match) {
+	for _, at := range p().FindAllSubmatchIndex(d.text, -1) {
 		m := match{groups: make([]string, len(at)/2), lines: make([]int, len(at)/2)}
 		for i := range m.groups {
 			if start, end := at[2*i], at[2*i+1]; start >= 0 {
@@ -123,8 +129,8 @@ func (d *document) take(pattern *regexp.Regexp) (matches []match) {
 }
 
 // unwrap puts each occurrence of a pattern on one line.
-func (d *document) unwrap(pattern *regexp.Regexp) {
-	d.text = pattern.ReplaceAllFunc(d.text, func(text []byte) []byte { return bytes.ReplaceAll(text, []byte("\n"), []byte(" ")) })
+func (d *document) unwrap(p pattern) {
+	d.text = p().ReplaceAllFunc(d.text, func(text []byte) []byte { return bytes.ReplaceAll(text, []byte("\n"), []byte(" ")) })
 }
 
 // product finds the row that a note or a spread names, and warns if there is none.

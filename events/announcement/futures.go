@@ -39,7 +39,7 @@ type futuresRow struct {
 // readFutures reads a row of name, clearing code, flags, months and figures.
 func (r *rowReader) readFutures(l line) bool {
 	text := strings.Join(l.words, " ")
-	at := months.FindStringIndex(text)
+	at := months().FindStringIndex(text)
 	if at == nil {
 		return false
 	}

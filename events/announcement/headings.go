@@ -11,7 +11,7 @@ import (
 )
 
 // furniture is text that carries no figure: footers, titles and standing explanations.
-var furniture = []*regexp.Regexp{
+var furniture = []pattern{
 	phrase(`\*?~certificates belonging to [a-z\s]{0,80}?requirements\.?[\x20\t]*(?:\d{1,2}[\x20\t]*$)?`),
 	phrase(`^[\x20\t\f]*(?:page \d+(?:~(?:of|/)~\d+)?|-[\x20\t]*\d+[\x20\t]*-|\d{1,2}\x20?/\x20?\d{1,2}|\d+\.\x20?oldal)[\x20\t]*$`),
 	phrase(`^[\x20\t]*\d{1,2}\s*\f`),
@@ -25,8 +25,8 @@ var furniture = []*regexp.Regexp{
 }
 
 func (d *document) readFurniture() {
-	for _, pattern := range furniture {
-		d.take(pattern)
+	for _, p := range furniture {
+		d.take(p)
 	}
 }
 
@@ -96,7 +96,7 @@ var (
 	// titledColumn takes the title from the margin column's line, or from the line before.
 	titledColumn = phrase(`(?:` + title + `(?:\n[\x20\t]*){0,2})?` + marginColumn)
 	ruleHeading  = phrase(`\bcurrency of (?:the investment funds\S* face value|face value of government bonds)(?: maturity)?`)
-	otherColumns = []*regexp.Regexp{
+	otherColumns = []pattern{
 		phrase(`^[\x20\t\f]*(?:(?:instrument|product|isin|name|maturity|months?)\b[\x20\t]*)+$`),
 		phrase(`\bspreads? between settlement days:?`),
 	}
@@ -124,15 +124,15 @@ func (d *document) readHeadings() {
 		add(m, productTable, m.groups[1])
 	}
 	for _, m := range d.take(titledColumn) {
-		if category := strings.TrimSpace(columnNames.ReplaceAllString(m.groups[1], "")); category != "" {
+		if category := strings.TrimSpace(columnNames().ReplaceAllString(m.groups[1], "")); category != "" {
 			add(m, productTable, category)
 		}
 		if unit := m.groups[2]; unit != "" && !strings.EqualFold(unit, events.HUF) && !strings.EqualFold(unit, "Ft") {
 			d.warnf(m.lines[2], "this table's margins are in %s, but they are taken as HUF; convert them", unit)
 		}
 	}
-	for _, pattern := range otherColumns {
-		d.take(pattern)
+	for _, p := range otherColumns {
+		d.take(p)
 	}
 	slices.SortStableFunc(d.tables, func(a, b table) int { return cmp.Compare(a.line, b.line) })
 }

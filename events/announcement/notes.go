@@ -39,7 +39,7 @@ var (
 
 // fixedRules are notes that restate the engine's rules. No parameter can carry another value.
 var fixedRules = []struct {
-	note        *regexp.Regexp
+	note        pattern
 	want, about string
 }{
 	{phrase(bullet + `#~% spread is used [a-z\s]{0,40}variation margin between different settlement days(?: for the same products?)?\.?`),
@@ -94,10 +94,10 @@ func (d *document) readNotes() []func() {
 		n.giveNamed(m.lines[1], discount, m.number(1), m.groups[2]+m.groups[3])
 	}
 	for _, note := range []struct {
-		pattern *regexp.Regexp
+		wording pattern
 		figure  figure
 	}{{minimumNote, optionMinimum}, {otherVolatility, volatility}, {allVolatility, volatility}, {otherDiscounts, discount}} {
-		for _, m := range d.take(note.pattern) {
+		for _, m := range d.take(note.wording) {
 			n.giveOthers(m.lines[1], note.figure, m.number(1))
 		}
 	}
@@ -122,7 +122,7 @@ func (n *noteReader) readBuffers() {
 			for _, row := range between(n.rules, from, to) {
 				row.value.BufferPct = new(buffer)
 			}
-			for _, groups := range bufferException.FindAllStringSubmatch(m.groups[2], -1) {
+			for _, groups := range bufferException().FindAllStringSubmatch(m.groups[2], -1) {
 				for _, name := range n.names(groups[1]) {
 					if row := n.product(to, name, "buffer"); row != nil {
 						row.value.BufferPct = new(match{groups: groups}.number(2))
@@ -144,9 +144,9 @@ func between[T any](rows []*located[T], after, upTo int) (found []*located[T]) {
 
 func (n *noteReader) readDelivery() {
 	for _, m := range n.take(deliveryNote) {
-		lists := deliveryClause.Split(m.groups[1], -1)[1:]
-		for i, groups := range deliveryClause.FindAllStringSubmatch(m.groups[1], -1) {
-			if value := (match{groups: groups}).number(1); otherProducts.MatchString(lists[i]) {
+		lists := deliveryClause().Split(m.groups[1], -1)[1:]
+		for i, groups := range deliveryClause().FindAllStringSubmatch(m.groups[1], -1) {
+			if value := (match{groups: groups}).number(1); otherProducts().MatchString(lists[i]) {
 				n.giveOthers(m.lines[1], delivery, value)
 			} else {
 				n.giveNamed(m.lines[1], delivery, value, lists[i])
@@ -210,6 +210,8 @@ func (n *noteReader) giveOthers(line int, f figure, value decimal.Decimal) {
 
 func (n *noteReader) give(line int, f figure, value decimal.Decimal, row *located[events.ProductRow]) {
 	switch field := f.field(&row.value); {
+	case row.value.ISIN != "" && f.name != discount.name:
+		n.warnf(line, "the %s is left out, since a cash product has none", f.name)
 	case *field == nil:
 		*field = new(value)
 	case !value.Equal(**field):

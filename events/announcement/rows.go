@@ -95,7 +95,9 @@ var (
 	prose       = regexp.MustCompile(`\b(?:the|is|are|for|to|has|have|will|shall|this|that|from|with|be)\b|[:%]`)
 	aboutMargin = regexp.MustCompile(`(?i)margin|spread|buffer|discount|volatility|deliver|effective`)
 	headingWord = regexp.MustCompile(`(?i)\b(?:shares|products|instruments|markets?|futures|options|contracts|page|confidential|public|continued)\b`)
-	figureWord  = regexp.MustCompile(`^(?:[\d.,]+|%|\t|[A-Z]{3})$`)
+	// columnWord marks a table heading that the reader does not know.
+	columnWord = regexp.MustCompile(`(?i)\b(?:margin|spread|discount|delivery|price|contract|code|currency|range|parameters?|piece|isin)\b|\(HUF`)
+	figureWord = regexp.MustCompile(`^(?:[\d.,]+|%|\t|[A-Z]{3})$`)
 )
 
 // passOver reports the first pending lines, unless they are plainly no row and no note.
@@ -136,7 +138,7 @@ func (r *rowReader) name(l line, own []string) (words []string, first int) {
 func (r *rowReader) startsName(l, next line, name []string) (joins, certain bool) {
 	text, endsInNumber := l.String(), digit.MatchString(l.words[len(l.words)-1])
 	switch {
-	case prose.MatchString(text), isinLike.MatchString(text), months.MatchString(text), sideRow.MatchString(text),
+	case prose.MatchString(text), columnWord.MatchString(text), isinLike.MatchString(text), months().MatchString(text), sideRow.MatchString(text),
 		sideWord.MatchString(l.words[0]) && r.inSeries(l), len(l.words)+len(name) > maxRowWords/3:
 		return false, false
 	case len(name) == 0 || onlyCodeAndFlags(name):
@@ -153,9 +155,9 @@ func (r *rowReader) startsName(l, next line, name []string) (joins, certain bool
 func (r *rowReader) wrappedFigures() int { return r.linesOf(figureWord) }
 
 // linesOf returns how many of the next lines hold only words of one pattern.
-func (r *rowReader) linesOf(pattern *regexp.Regexp) int {
+func (r *rowReader) linesOf(allowed *regexp.Regexp) int {
 	for n, l := range r.rest {
-		if n == maxWrappedLines || slices.ContainsFunc(l.words, func(w string) bool { return !pattern.MatchString(w) }) {
+		if n == maxWrappedLines || slices.ContainsFunc(l.words, func(w string) bool { return !allowed.MatchString(w) }) {
 			return n
 		}
 	}

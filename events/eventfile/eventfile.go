@@ -114,6 +114,9 @@ const (
 // ErrNoHeader means that a text is neither JSON nor a sheet: no row of it names the columns of an event.
 var ErrNoHeader = errors.New("no header row was found")
 
+// ErrColumns means that a sheet has a column that is unknown, repeated or missing.
+var ErrColumns = errors.New("the header does not fit")
+
 // ErrNoMarket means that a sheet needs [Options.Market].
 var ErrNoMarket = errors.New("the sheet has no market column; add one, or name the market with --market")
 

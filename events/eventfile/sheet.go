@@ -59,7 +59,7 @@ func readSheet(source io.Reader, rest *bufio.Reader, name string, options Option
 		return err
 	}
 	if err := s.check(s.IgnoredColumns); err != nil {
-		return s.errorAt(s.row.Line, err)
+		return s.errorAt(s.row.Line, fmt.Errorf("%w: %w", ErrColumns, err))
 	}
 	needsMarket := s.has("product") && !s.has("type") || slices.Contains(s.layout.shared, "market")
 	if needsMarket && !s.has("market") && s.Market == "" {

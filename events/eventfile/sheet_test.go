@@ -135,7 +135,7 @@ func TestSheetValues(t *testing.T) {
 		{"account,product,quantity,price\nA,X,1,15,5\nA,X\"Y,1,1\nA,X,1,1", nil, []string{`2: cell 5, "5", has no heading`, "3: a quotation mark", "price:1}"}},
 		{"account,product,quantity,price\nA,\"X,1,1\nA,X,1,1", nil, []string{"f:2: a quotation mark opens a cell"}},
 		{"account,product,quantity,price\n\nA," + strings.Repeat("x", 2<<20), nil, []string{"f:3: a row is longer than 1 MiB"}},
-		{"account,product,quantity,price,setlement_date\n", nil, []string{`f:1: unknown column "setlement_date" in a sheet of trades; the nearest known one is "settlement_date"`}},
+		{"account,product,quantity,price,setlement_date\n", nil, []string{`f:1: the header does not fit: unknown column "setlement_date" in a sheet of trades; the nearest known one is "settlement_date"`}},
 		{"account,product,quantity,price,Trader\nA,X,1,1,Anna", &ignoring, []string{"price:1}"}},
 		{"account,product,qty,quantity,price\n", nil, []string{`"qty" and "quantity" both give the quantity`}},
 		{"product,side,quantity,price\nX,b,1,1", nil, []string{`needs a column named "account"`}},
@@ -262,7 +262,8 @@ func TestWorkbooks(t *testing.T) {
 			must(w.Write(regexp.MustCompile(`<v>44624</v>`).ReplaceAll(content, []byte("<f>G4+7</f><v></v>"))))
 		}),
 		"damaged": repack(tradeWorkbook(t, nil), func(w io.Writer, content []byte) {
-			must(w.Write(content[:bytes.Index(content, []byte(`<row r="6"`))]))
+			start, _, _ := bytes.Cut(content, []byte(`<row r="6"`))
+			must(w.Write(start))
 		}),
 		"unpacks to more than the limit": repack(tradeWorkbook(t, nil), func(w io.Writer, _ []byte) {
 			for range 257 {
