@@ -134,7 +134,8 @@ func partlyPublished(total int, receipt client.Receipt, err error) error {
 	if receipt.Unknown > 0 {
 		unknown = fmt.Sprintf(", and the next %d may have been", receipt.Unknown)
 	}
-	return fmt.Errorf("%w. The first %d of %d events were stored%s. Run the same command again: what is stored counts once", err, receipt.Stored, total, unknown)
+	return fmt.Errorf("%w. The first %d of %d events were stored%s. "+
+		"Run the same command again: what is stored counts once, unless the business date has since moved over 7 days past it", err, receipt.Stored, total, unknown)
 }
 
 func (p *publishCommand) report(total int, receipt client.Receipt, text string) (err error) {

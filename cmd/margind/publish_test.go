@@ -4,42 +4,27 @@ import (
 	"fmt"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/nats-io/nats-server/v2/server"
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/workertest"
 )
 
 // bareServer runs a server with no worker. It has an input stream unless maxMessages is 0.
 func bareServer(t *testing.T, maxMessages int64) (url string, stream jetstream.Stream) {
 	t.Helper()
-	s, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, JetStream: true, StoreDir: t.TempDir(), NoSigs: true})
+	url = workertest.StartServers(t, 1).URL()
+	if maxMessages == 0 {
+		return url, nil
+	}
+	stream, err := workertest.Connect(t, url).CreateStream(t.Context(), jetstream.StreamConfig{
+		Name: events.InputStream, Subjects: []string{events.AllInputs}, AllowAtomicPublish: true, MaxMsgs: maxMessages, Discard: jetstream.DiscardNew,
+	})
 	if err != nil {
 		t.Fatal(err)
 	}
-	s.Start()
-	t.Cleanup(s.Shutdown)
-	if !s.ReadyForConnections(time.Minute) {
-		t.Fatal("the server did not start")
-	}
-	conn, err := nats.Connect(s.ClientURL())
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(conn.Close)
-	js, err := jetstream.New(conn)
-	if err == nil && maxMessages != 0 {
-		stream, err = js.CreateStream(t.Context(), jetstream.StreamConfig{
-			Name: events.InputStream, Subjects: []string{events.AllInputs}, AllowAtomicPublish: true, MaxMsgs: maxMessages, Discard: jetstream.DiscardNew,
-		})
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	return s.ClientURL(), stream
+	return url, stream
 }
 
 func paddedDeposit(n int) string {

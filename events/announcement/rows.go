@@ -104,8 +104,10 @@ var (
 func (r *rowReader) passOver(count int) {
 	for _, l := range r.pending[:count] {
 		text := l.String()
-		title := r.rowCount() == 0 && r.tableAt(l.number).line == 0 || headingWord.MatchString(text)
-		harmless := title && !prose.MatchString(text) || prose.MatchString(text) && !aboutMargin.MatchString(text) || len(text) == 1
+		harmless := r.isTitle(l) || len(text) == 1
+		if prose.MatchString(text) {
+			harmless = !aboutMargin.MatchString(text)
+		}
 		if !pageNumber.MatchString(text) && (digit.MatchString(text) || !harmless) {
 			r.warnf(l.number, "not read: %.120q", text)
 		}
@@ -136,7 +138,8 @@ func (r *rowReader) name(l line, own []string) (words []string, first int) {
 
 // startsName judges whether a line is the start of the name that goes on in the next.
 func (r *rowReader) startsName(l, next line, name []string) (joins, certain bool) {
-	text, endsInNumber := l.String(), digit.MatchString(l.words[len(l.words)-1])
+	text, endsInNumber, table := l.String(), digit.MatchString(l.words[len(l.words)-1]), r.tableAt(l.number)
+	namesOnly := table.kind == longShortTable // its figures are on lines of their own
 	switch {
 	case prose.MatchString(text), columnWord.MatchString(text), isinLike.MatchString(text), months().MatchString(text), sideRow.MatchString(text),
 		sideWord.MatchString(l.words[0]) && r.inSeries(l), len(l.words)+len(name) > maxRowWords/3:
@@ -146,9 +149,18 @@ func (r *rowReader) startsName(l, next line, name []string) (joins, certain bool
 	case slices.Contains(l.words, gap), r.issuers[name[0]] && r.issuers[l.words[0]] && len(l.words) > 1:
 		return false, false
 	case !next.spaced:
-		return !endsInNumber || r.doubleSpaced || slices.Contains(next.words, gap) || r.inSeries(l), !endsInNumber || r.tableAt(l.number).kind == longShortTable
+		// A line that ends in a number may be a damaged row, unless the layout marks rows in another way.
+		rowsAreMarked := r.doubleSpaced || slices.Contains(next.words, gap) || r.inSeries(l)
+		return !endsInNumber || rowsAreMarked, !endsInNumber || namesOnly
+	case namesOnly:
+		return !pageNumber.MatchString(text), false
 	}
-	return !endsInNumber && !headingWord.MatchString(text) && (r.rowCount() > 0 || r.tableAt(l.number).line != 0) || r.tableAt(l.number).kind == longShortTable && !pageNumber.MatchString(text), false
+	return !endsInNumber && !r.isTitle(l), false
+}
+
+// isTitle reports whether a line stands above the first table, or reads like a heading.
+func (r *rowReader) isTitle(l line) bool {
+	return r.rowCount() == 0 && r.tableAt(l.number).line == 0 || headingWord.MatchString(l.String())
 }
 
 // wrappedFigures returns how many of the next lines hold nothing but figures.

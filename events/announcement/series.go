@@ -62,7 +62,10 @@ func (r *rowReader) surveySeries() {
 			r.inner[words[i]], r.inner[words[i-1]+" "+words[i]] = true, true
 		}
 		margin, ok := amount(words[end:])
-		if afterRow = ok; ok && (len(words) == end+1 || len(words[end]) == 1 || words[end+1][0] == '0' || end > 0 && sideWord.MatchString(words[end-1])) {
+		if afterRow = ok; !ok {
+			continue
+		}
+		if _, splittable := amount(words[end+1:]); !splittable || len(words[end]) == 1 || sideRow.MatchString(l.String()) {
 			r.usual = decimal.Max(r.usual, margin)
 		}
 	}
@@ -72,7 +75,9 @@ func (r *rowReader) surveySeries() {
 func (r *rowReader) readLongShort(l line) bool {
 	words := withoutGaps(l.words)
 	at := trailingFigures(words) - 1
-	if at < 0 || !sideWord.MatchString(words[at]) || isinLike.MatchString(l.String()) || at > 0 && r.tableAt(l.number).kind == productTable && len(r.products) > 0 && len(r.series) == 0 {
+	// Among shares, "X INDEX SHORT 600" is a row that has lost its ISIN.
+	amongShares := r.tableAt(l.number).kind == productTable && len(r.products) > 0 && len(r.series) == 0
+	if at < 0 || !sideWord.MatchString(words[at]) || isinLike.MatchString(l.String()) || at > 0 && amongShares {
 		return false
 	}
 	margin, used, ok := r.margin(l, words[at+1:])
