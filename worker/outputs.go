@@ -26,7 +26,7 @@ type OutputQuery struct {
 
 // ReadOutputs hands the selected events to handle in order, each with its JSON as it is stored.
 func ReadOutputs(ctx context.Context, js jetstream.JetStream, q OutputQuery, handle func(out events.Output, data []byte) error) error {
-	last, err := lastOutput(ctx, js, q.Subject)
+	last, err := store.LastOutput(ctx, js, q.Subject)
 	if err != nil {
 		return err
 	}
@@ -68,20 +68,4 @@ func ReadOutputs(ctx context.Context, js jetstream.JetStream, q OutputQuery, han
 			return reach(m.Sequence)
 		},
 	})
-}
-
-// lastOutput returns the sequence of the last message on a subject, or 0.
-func lastOutput(ctx context.Context, js jetstream.JetStream, subject string) (uint64, error) {
-	stream, err := store.Stream(ctx, js, events.OutputStream)
-	if err != nil {
-		return 0, err
-	}
-	m, err := stream.GetLastMsgForSubject(ctx, subject)
-	switch {
-	case errors.Is(err, jetstream.ErrMsgNotFound):
-		return 0, nil
-	case err != nil:
-		return 0, fmt.Errorf("reading %s: %w", events.OutputStream, err)
-	}
-	return m.Sequence, nil
 }

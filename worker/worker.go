@@ -243,3 +243,11 @@ func (w *Worker) hasStarted() bool {
 
 // Ready reports whether the worker has caught up with the fleet, can reach the streams, and so takes its share.
 func (w *Worker) Ready() bool { return w.hasStarted() && w.lease.Serving() }
+
+// AwaitReady waits until [Worker.Ready] is true, or ctx ends.
+func (w *Worker) AwaitReady(ctx context.Context) (err error) {
+	for err == nil && !w.Ready() {
+		err = store.Pause(ctx, 5*time.Millisecond)
+	}
+	return err
+}

@@ -3,15 +3,16 @@ package main
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
+	"github.com/margind/margind/cmd/margind/internal/report"
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/events/eventfile"
@@ -138,11 +139,7 @@ func (c *calcCommand) apply(at eventfile.Place, in events.Input) error {
 			fmt.Fprintf(c.std.err, "%s: rejected (%s): %s\n", at, alert.Reason, render.Text(alert.Message))
 		}
 		if c.asEvents {
-			data, err := events.EncodeOutput(out)
-			if err == nil {
-				_, err = c.out.Write(append(data, '\n'))
-			}
-			if err != nil {
+			if err := printOutput(c.out, out); err != nil {
 				return err
 			}
 		}
@@ -150,41 +147,24 @@ func (c *calcCommand) apply(at eventfile.Place, in events.Input) error {
 	return nil
 }
 
+func printOutput(w io.Writer, out events.Output) error {
+	data, err := events.EncodeOutput(out)
+	if err == nil {
+		_, err = w.Write(append(data, '\n'))
+	}
+	return err
+}
+
 func (c *calcCommand) print(accounts []engine.Account) error {
-	if c.asEvents {
+	switch {
+	case c.asEvents:
 		return nil
+	case c.explain:
+		return report.Explanations(c.out, c.engine, accounts, c.asJSON)
+	case c.asJSON:
+		return report.Figures{Rows: accounts}.Write(c.out, report.JSON)
 	}
-	lines := json.NewEncoder(c.out)
-	lines.SetEscapeHTML(false)
-	table := render.NewTable("ACCOUNT", ">INITIAL", ">VARIATION", ">REQUIREMENT", ">COLLATERAL", ">SHORTFALL")
-	for i, a := range accounts {
-		var err error
-		switch {
-		case c.explain:
-			explanation, _ := c.engine.Explain(a.Account)
-			if c.asJSON {
-				err = lines.Encode(explanation)
-				break
-			}
-			if i > 0 {
-				fmt.Fprintln(c.out)
-			}
-			err = render.Explanation(c.out, explanation)
-		case c.asJSON:
-			a.Call = nil // calls are what --events prints
-			err = lines.Encode(a)
-		default:
-			table.Add(string(a.Account), render.Amount(a.InitialMargin), render.Amount(a.VariationMargin),
-				render.Amount(a.Requirement), render.Amount(a.Collateral), render.Amount(a.Shortfall))
-		}
-		if err != nil {
-			return err
-		}
-	}
-	if c.explain || c.asJSON {
-		return nil
-	}
-	return table.Write(c.out)
+	return report.Figures{Rows: accounts}.Write(c.out, report.Table)
 }
 
 func (c *calcCommand) reportProblems(accounts []engine.Account) error {

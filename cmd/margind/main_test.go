@@ -20,7 +20,7 @@ func margind(t *testing.T, stdin string, args ...string) result {
 }
 
 func TestExitCodes(t *testing.T) {
-	for line, want := range map[string]int{"version": 0, "--help": 0, "verison": 2, "version --nope": 2, "version extra": 2} {
+	for line, want := range map[string]int{"version": 0, "--help": 0, "nonsense": 2, "version --nope": 2, "version extra": 2} {
 		if got := margind(t, "", strings.Fields(line)...); got.code != want {
 			t.Errorf("margind %s: exit %d, want %d\n%s", line, got.code, want, got.err)
 		}

@@ -9,9 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
@@ -70,7 +68,7 @@ func (p *publishCommand) run(ctx context.Context, paths []string) error {
 			checked.largestAt, checked.largest, limit)
 	}
 
-	bar := p.progress(checked.count, "publishing")
+	bar := p.std.progress(checked.count, "publishing")
 	receipt, err := client.NewPublisher(js).PublishJSON(ctx, checked.events, func(r client.Receipt) { _ = bar.Set(r.Stored) })
 	_ = bar.Clear()
 	if err != nil {
@@ -81,7 +79,7 @@ func (p *publishCommand) run(ctx context.Context, paths []string) error {
 
 func (p *publishCommand) checkFiles(ctx context.Context, paths []string, checked *spool) error {
 	problems, madeIDs := problemList{out: p.std.err}, 0
-	bar := p.progress(-1, "checking")
+	bar := p.std.progress(-1, "checking")
 	defer func() { _ = bar.Clear() }()
 	for record, err := range p.files.records(ctx, p.std, paths) {
 		if err != nil {
@@ -114,13 +112,6 @@ func (p *publishCommand) checkFiles(ctx context.Context, paths []string, checked
 			"unless its date or --batch differs\n", render.Count(madeIDs, "row"))
 	}
 	return nil
-}
-
-func (p *publishCommand) progress(total int, doing string) *progressbar.ProgressBar {
-	return progressbar.NewOptions(total,
-		progressbar.OptionSetWriter(p.std.err), progressbar.OptionSetVisibility(isTerminal(p.std.err)),
-		progressbar.OptionSetDescription(doing), progressbar.OptionShowCount(), progressbar.OptionClearOnFinish(),
-		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetSpinnerChangeInterval(0))
 }
 
 func partlyPublished(total int, receipt client.Receipt, err error) error {

@@ -42,6 +42,7 @@ Every flag can be set by a variable: --nats by MARGIND_NATS, and so on.`,
 	root.SetOut(std.out)
 	root.SetErr(std.err)
 	root.AddCommand(
+		newDemo(std),
 		newCalc(std),
 		newParams(std),
 		newPublish(std),
@@ -50,6 +51,10 @@ Every flag can be set by a variable: --nats by MARGIND_NATS, and so on.`,
 		newAlerts(std),
 		newStatus(std),
 		newRepartition(std),
+		newAccount(std),
+		newWhatIf(std),
+		newReplay(std),
+		newExport(std),
 		newVersion(std),
 	)
 	return root

@@ -3,9 +3,9 @@ package main
 import (
 	"context"
 	"errors"
-	"net/http"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
@@ -36,7 +36,7 @@ workers there. Otherwise it runs a durable server of its own.`,
 	}
 	flags := command.Flags()
 	f.nats.register(flags)
-	f.http.register(flags, "")
+	f.http.register(flags)
 	flags.StringVar(&f.server.DataDir, "data", "margind-data", "the embedded server's folder `DIR`")
 	flags.StringVar(&f.server.Listen, "listen", "127.0.0.1:4222", "the embedded server's `ADDR`ess; beyond loopback it needs --user and a password")
 	flags.IntVar(&f.worker.Replicas, "replicas", 0, "how many servers hold each stream (default: as the streams are, or 1)")
@@ -86,9 +86,11 @@ func (f *runFlags) run(ctx context.Context, log zerolog.Logger) (err error) {
 	f.worker.Log = log
 	w := worker.New(conn, f.worker)
 	if f.http.address != "" {
-		mux := http.NewServeMux()
-		w.Handle(mux)
-		_, stop, err := f.http.serve(ctx, mux, log)
+		js, err := jetstream.New(conn)
+		if err != nil {
+			return err
+		}
+		_, stop, err := f.http.serve(ctx, w, js, log)
 		if err != nil {
 			return err
 		}

@@ -237,3 +237,19 @@ func (c *consumer) end(err error) {
 func (c *consumer) discard(name string) {
 	_ = c.js.Conn().PublishRequest(jetstream.DefaultAPIPrefix+"CONSUMER.DELETE."+c.stream+"."+name, c.js.Conn().NewInbox(), nil)
 }
+
+// LastOutput returns the sequence of the last message of MARGIN_OUT on a subject, or 0.
+func LastOutput(ctx context.Context, js jetstream.JetStream, subject string) (uint64, error) {
+	stream, err := Stream(ctx, js, events.OutputStream)
+	if err != nil {
+		return 0, err
+	}
+	m, err := stream.GetLastMsgForSubject(ctx, subject)
+	switch {
+	case errors.Is(err, jetstream.ErrMsgNotFound):
+		return 0, nil
+	case err != nil:
+		return 0, fmt.Errorf("reading %s: %w", events.OutputStream, err)
+	}
+	return m.Sequence, nil
+}

@@ -39,15 +39,17 @@ type Store struct {
 
 // Open binds to streams that exist.
 func Open(ctx context.Context, js jetstream.JetStream) (*Store, error) {
+	s, err := OpenInput(ctx, js)
+	if err == nil {
+		s.out, err = Stream(ctx, js, events.OutputStream)
+	}
+	return s, err
+}
+
+// OpenInput is Open for a caller that only checks and reads MARGIN_IN, which it can do with MARGIN_OUT lost.
+func OpenInput(ctx context.Context, js jetstream.JetStream) (*Store, error) {
 	in, err := Stream(ctx, js, events.InputStream)
-	if err != nil {
-		return nil, err
-	}
-	out, err := Stream(ctx, js, events.OutputStream)
-	if err != nil {
-		return nil, err
-	}
-	return &Store{js: js, in: in, out: out}, nil
+	return &Store{js: js, in: in}, err
 }
 
 // Stream returns a stream with fresh information in its CachedInfo.

@@ -1,0 +1,42 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/margind/margind/cmd/margind/internal/render"
+	"github.com/margind/margind/worker/replay"
+)
+
+func newExport(std stdio) *cobra.Command {
+	var server natsFlags
+	command := &cobra.Command{
+		Use:   "export",
+		Short: "Write the log as JSON Lines, for calc and replay",
+		Long: `Export writes MARGIN_IN to standard output, so that line n is message n. A message
+that is no valid event is kept too, in an envelope, so the file gives the same outputs.`,
+		Example: "  margind export > log.jsonl\n  margind export | margind calc -",
+		Args:    cobra.NoArgs,
+		RunE: action(func(ctx context.Context, _ []string) error {
+			js, err := server.connect(std)
+			if err != nil {
+				return err
+			}
+			defer js.Conn().Close()
+			out, progress := bufio.NewWriterSize(std.out, 64<<10), logProgress{std: std, doing: "exporting"}
+			count, err := replay.Export(ctx, js, out, progress.reach)
+			progress.finish()
+			if err = errors.Join(err, out.Flush()); err != nil {
+				return fmt.Errorf("%w; the export is incomplete, at %s", err, render.Count(count, "event"))
+			}
+			_, err = fmt.Fprintf(std.err, "Exported %s.\n", render.Count(count, "event"))
+			return err
+		}),
+	}
+	server.register(command.Flags())
+	return command
+}

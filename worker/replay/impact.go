@@ -1,0 +1,214 @@
+package replay
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/margind/margind/engine"
+	"github.com/margind/margind/events"
+)
+
+// Trial is a parameter change to weigh.
+type Trial struct {
+	// Change's own effective date plays no part.
+	Change *events.ParametersChanged
+	// From makes the change effective on the log's first business day that is not before it. Zero applies it at the end of the log.
+	From events.Date
+	// Account, unless empty, narrows the report to one account.
+	Account events.AccountID
+	// Sink, unless nil, takes the outputs that the log would have with the change.
+	Sink Sink
+}
+
+// Impact compares the log as it is ("before") with the log and a change ("after").
+type Impact struct {
+	// Sequence is that of the last input replayed.
+	Sequence uint64
+	// Days has one day for a change at the end of the log. Otherwise it has each business
+	// day from the first that is affected, at its close; the last is as far as the log goes.
+	Days  []Day
+	Notes []string
+}
+
+// Day is the difference that a change makes on one business day.
+type Day struct {
+	BusinessDate events.Date
+	// Book is the number of accounts compared. The totals are over all of them.
+	Book                   int
+	Requirement, Shortfall Pair
+	// OpenCalls are counted at the close, and RaisedCalls since the change began to apply or the day started.
+	OpenCalls, RaisedCalls Counts
+	// Accounts are those that differ, the largest difference in requirement first.
+	Accounts []AccountImpact
+	// Products are those whose margin differs in any account, the largest difference first. With Offsets
+	// they add up to the difference in Requirement.
+	Products []ProductImpact
+	// Offsets is the part of the difference that is due to rounding, and to the floors at zero across derivatives.
+	Offsets decimal.Decimal
+}
+
+// Pair is an amount in HUF, without and with the change.
+type Pair struct{ Before, After decimal.Decimal }
+
+// Change returns After - Before.
+func (p Pair) Change() decimal.Decimal { return p.After.Sub(p.Before) }
+
+func (p *Pair) add(q Pair) { p.Before, p.After = p.Before.Add(q.Before), p.After.Add(q.After) }
+
+// Counts is a number of things, without and with the change.
+type Counts struct{ Before, After int }
+
+// CallEffect is what a change does to an account's call.
+type CallEffect string
+
+// The effects. A call that is left as it is has none.
+const (
+	CallOpens   CallEffect = "opens"
+	CallChanges CallEffect = "changes"
+	CallClears  CallEffect = "clears"
+)
+
+// AccountImpact is the difference for one account.
+type AccountImpact struct {
+	Account                events.AccountID
+	Requirement, Shortfall Pair
+	// Call is the amount of the open call, or 0.
+	Call        Pair
+	Effect      CallEffect
+	RaisedCalls Counts
+	// Driver is the product whose margin differs most.
+	Driver events.ProductCode
+}
+
+// ProductImpact is the difference for one product, over the accounts that differ.
+type ProductImpact struct {
+	Market  events.Market
+	Product events.ProductCode
+	// Margin is for one piece or contract. It is 0 on a side on which none of these accounts has the product booked.
+	Margin   Pair
+	Accounts int
+	// Change is in initial and variation margin together.
+	Change decimal.Decimal
+}
+
+// Weigh replays a log with and without a change.
+func Weigh(log Log, trial Trial) (Impact, error) {
+	w := weighing{Trial: trial, before: engine.New(), raised: map[events.AccountID]Counts{}, logged: map[events.ID]events.Date{}}
+	for entry, err := range log {
+		if err == nil {
+			w.Sequence, err = entry.Sequence, w.apply(entry.Input)
+		}
+		if err != nil {
+			return Impact{}, err
+		}
+	}
+	switch today := w.before.Status().BusinessDate; {
+	case today == 0:
+		return Impact{}, errors.New("no business day has started in the log, so no parameters are in force; there is nothing to compare")
+	case w.From > today:
+		return Impact{}, fmt.Errorf("the log ends on business date %s, before %s; give an earlier date, or none", today, w.From)
+	case w.after == nil:
+		if err := w.fork(today); err != nil {
+			return Impact{}, err
+		}
+	}
+	w.closeDay()
+	if len(w.logged) == 0 {
+		w.Notes = append(w.Notes, fmt.Sprintf("The log has no parameters for the market %q; check its name.", w.Change.Market))
+	}
+	for id, date := range w.logged {
+		if date > w.effective {
+			w.Notes = append(w.Notes, fmt.Sprintf("From %s the log's own change %q outranks this one, wherever they overlap.", date, id))
+		}
+	}
+	slices.Sort(w.Notes)
+	return w.Impact, nil
+}
+
+type weighing struct {
+	Trial
+	Impact
+	// after is nil until the change applies.
+	before, after *engine.Engine
+	raised        map[events.AccountID]Counts // today
+	effective     events.Date
+	logged        map[events.ID]events.Date // the log's own changes to the market
+}
+
+func (w *weighing) apply(in events.Input) error {
+	switch in := in.(type) {
+	case *events.DayStarted:
+		if today := w.before.Status().BusinessDate; w.From != 0 && in.BusinessDate >= w.From && in.BusinessDate > today {
+			if w.after == nil {
+				if err := w.fork(in.BusinessDate); err != nil {
+					return err
+				}
+			} else if today >= w.From {
+				w.closeDay()
+			}
+		}
+	case *events.ParametersChanged:
+		if in.Market == w.Change.Market {
+			w.logged[in.ID] = in.EffectiveDate
+		}
+	}
+
+	outputs := w.before.Apply(in)
+	if w.after != nil {
+		w.count(outputs, Counts{Before: 1})
+		outputs = w.after.Apply(in)
+		w.count(outputs, Counts{After: 1})
+	}
+	return w.Sink.takeAll(outputs)
+}
+
+// fork starts the world in which the change is effective from a date.
+func (w *weighing) fork(effective events.Date) (err error) {
+	if w.after, err = clone(w.before); err != nil {
+		return err
+	}
+	w.effective = effective
+	change := *w.Change
+	change.EffectiveDate, change.Time = effective, w.before.Status().Time
+	outputs := w.after.Suppose(&change)
+	for _, output := range outputs {
+		if alert, ok := output.(*events.Alert); ok && alert.Account == "" {
+			return fmt.Errorf("the change would be rejected: %s", alert.Message)
+		}
+	}
+	w.count(outputs, Counts{After: 1})
+	return w.Sink.takeAll(outputs)
+}
+
+func (w *weighing) count(outputs []events.Output, each Counts) {
+	for _, output := range outputs {
+		if head := output.Head(); head.Type == events.TypeCallRaised {
+			w.raised[head.Account] = w.raised[head.Account].plus(each)
+		}
+	}
+}
+
+func (c Counts) plus(d Counts) Counts { return Counts{c.Before + d.Before, c.After + d.After} }
+
+// closeDay may come twice for one day, if the engine rejects the day.started that seemed to end it.
+func (w *weighing) closeDay() {
+	accounts := []events.AccountID{w.Account}
+	if w.Account == "" {
+		accounts = w.after.AccountIDs()
+		for _, id := range w.before.AccountIDs() {
+			if _, ok := w.after.Account(id); !ok {
+				accounts = append(accounts, id)
+			}
+		}
+	}
+	day := compare(w.before, w.after, accounts, w.raised)
+	if last := len(w.Days) - 1; last >= 0 && w.Days[last].BusinessDate == day.BusinessDate {
+		day.RaisedCalls = day.RaisedCalls.plus(w.Days[last].RaisedCalls)
+		w.Days = w.Days[:last]
+	}
+	w.Days = append(w.Days, day)
+	clear(w.raised)
+}

@@ -1,0 +1,203 @@
+// Package replay recomputes from the log with the live engine's code: to see the figures at some
+// point, to weigh a parameter change, or to prove the stored outputs. It never writes to a live stream.
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"strconv"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/margind/margind/engine"
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/events/eventfile"
+	"github.com/margind/margind/worker/internal/store"
+)
+
+// patience is how long a replay waits out a server that cannot be read.
+const patience = 30 * time.Second
+
+// Entry is one input of a log.
+type Entry struct {
+	// Sequence counts from 1. Last is the log's last sequence, or 0 if that is not known.
+	Sequence, Last uint64
+	Input          events.Input
+}
+
+// Log yields inputs in order, and ends after the first error.
+type Log = iter.Seq2[Entry, error]
+
+// Stream returns MARGIN_IN, as far as it reaches when the iteration starts.
+func Stream(ctx context.Context, js jetstream.JetStream) Log {
+	return func(yield func(Entry, error) bool) {
+		// Reading and decoding run beside the caller, and hand over a batch at a time.
+		const batchSize = 256
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		batches := make(chan []Entry, 4)
+		var failure error
+		go func() {
+			defer close(batches)
+			batch := make([]Entry, 0, batchSize)
+			failure = readInput(ctx, js, func(m store.Message, last uint64) error {
+				batch = append(batch, Entry{m.Sequence, last, events.DecodeMessage(m.Subject, m.Data)})
+				if len(batch) < batchSize && m.Sequence < last {
+					return nil
+				}
+				select {
+				case batches <- batch:
+					batch = make([]Entry, 0, batchSize)
+					return nil
+				case <-ctx.Done():
+					return ctx.Err()
+				}
+			})
+		}()
+		for batch := range batches {
+			for _, entry := range batch {
+				if !yield(entry, nil) {
+					return
+				}
+			}
+		}
+		if failure != nil {
+			yield(Entry{}, failure)
+		}
+	}
+}
+
+func readInput(ctx context.Context, js jetstream.JetStream, handle func(m store.Message, last uint64) error) error {
+	s, err := store.OpenInput(ctx, js)
+	if err != nil {
+		return err
+	}
+	state, err := s.CheckInput(ctx, store.Mark{})
+	if err != nil || state.LastSeq == 0 {
+		return err
+	}
+	return s.ReadInput(ctx, store.Mark{}, store.Reading{
+		Retry: store.GiveUpAfter(patience),
+		Handle: func(m store.Message) error {
+			if err := handle(m, state.LastSeq); err != nil || m.Sequence < state.LastSeq {
+				return err
+			}
+			return store.ErrStop
+		},
+	})
+}
+
+// Export writes MARGIN_IN as JSON Lines, so that line n is message n, and returns how many there are.
+// It calls progress after each.
+func Export(ctx context.Context, js jetstream.JetStream, w io.Writer, progress func(sequence, last uint64)) (count uint64, err error) {
+	err = readInput(ctx, js, func(m store.Message, last uint64) error {
+		if _, err := w.Write(eventfile.ExportLine(m.Subject, m.Data)); err != nil {
+			return err
+		}
+		count++
+		progress(m.Sequence, last)
+		return nil
+	})
+	return count, err
+}
+
+// Limit is where a replay stops. The zero Limit is the end of the log.
+type Limit struct {
+	sequence uint64
+	time     time.Time
+	date     events.Date
+}
+
+// ParseLimit reads a sequence, which is the last one replayed; an RFC 3339 time, to stop before the
+// first event with a later time; or a business date, to stop before the next day starts.
+func ParseLimit(text string) (Limit, error) {
+	if sequence, err := strconv.ParseUint(text, 10, 64); err == nil && sequence > 0 {
+		return Limit{sequence: sequence}, nil
+	}
+	if t, err := time.Parse(time.RFC3339, text); err == nil {
+		return Limit{time: t}, nil
+	}
+	if date, err := events.ParseDate(text); err == nil {
+		return Limit{date: date}, nil
+	}
+	return Limit{}, errors.New("give a sequence from 1 on, a time such as 2022-02-23T10:00:00Z, or a business date such as 2022-02-23")
+}
+
+// Of returns the part of a log that is within the limit.
+func (l Limit) Of(log Log) Log {
+	return func(yield func(Entry, error) bool) {
+		for entry, err := range log {
+			if err == nil && l.excludes(entry) || !yield(entry, err) || entry.Sequence == l.sequence {
+				return
+			}
+		}
+	}
+}
+
+func (l Limit) excludes(entry Entry) bool {
+	switch in := entry.Input.(type) {
+	case *events.BadEvent: // its time may be part of what is wrong with it
+		return false
+	case *events.DayStarted:
+		if l.date != 0 && in.BusinessDate > l.date {
+			return true
+		}
+	}
+	return !l.time.IsZero() && entry.Input.Head().Time.After(l.time)
+}
+
+// Sink takes the outputs of a replay.
+type Sink func(events.Output) error
+
+func (s Sink) takeAll(outputs []events.Output) error {
+	for i := 0; s != nil && i < len(outputs); i++ {
+		if err := s(outputs[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Run applies a log to a new engine, and returns that with the last sequence. sink may be nil.
+func Run(log Log, sink Sink) (e *engine.Engine, sequence uint64, err error) {
+	e = engine.New()
+	for entry, err := range log {
+		if err == nil {
+			sequence, err = entry.Sequence, sink.takeAll(e.Apply(entry.Input))
+		}
+		if err != nil {
+			return nil, 0, err
+		}
+	}
+	return e, sequence, nil
+}
+
+// clone copies an engine through a snapshot.
+func clone(e *engine.Engine) (*engine.Engine, error) {
+	source, sink := io.Pipe()
+	written := make(chan struct{})
+	go func() {
+		defer close(written)
+		snapshot := e.StartSnapshot()
+		defer snapshot.Close()
+		var err error
+		for err == nil {
+			var piece []byte
+			if piece, err = snapshot.Next(1 << 20); err == nil {
+				_, err = sink.Write(piece)
+			}
+		}
+		sink.CloseWithError(err)
+	}()
+	twin, err := engine.Restore(source)
+	source.Close()
+	<-written
+	if err != nil {
+		return nil, fmt.Errorf("copying the engine: %w", err)
+	}
+	return twin, nil
+}
