@@ -79,7 +79,7 @@ func (f *changeFlags) register(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.csv, "csv", false, "print a sheet instead of the event, which 'params import' reads back")
 	flags.Bool("json", false, "print the event, which is the default")
 	flags.StringVar((*string)(&f.id), "id", "", "the event's `ID`, to publish the same figures anew (default: made from the content)")
-	flags.Func("time", "the event's `TIME`, from which its calls fall due: RFC 3339, or now (default: the start of the effective date)", func(text string) error {
+	flags.Func("time", "the event's `TIME`, from which its calls fall due: RFC 3339, or now (default: now if it is effective today, else the start of its effective date)", func(text string) error {
 		if text == "now" {
 			f.time = time.Now().UTC().Truncate(time.Second)
 		} else if f.time.UnmarshalText([]byte(text)) != nil {
@@ -95,6 +95,8 @@ func (f *changeFlags) print(std stdio, change *events.ParametersChanged) error {
 	}
 	if !f.time.IsZero() {
 		change.Time = f.time
+	} else if now := time.Now().UTC().Truncate(time.Second); change.EffectiveDate == events.DateOf(now) {
+		change.Time = now // it applies at once, and its calls must not be overdue when they are raised
 	}
 	switch {
 	case f.table && f.csv:

@@ -84,10 +84,10 @@ func (c *whatIfCommand) run(ctx context.Context, args []string) error {
 	return nil
 }
 
-// setDefaults makes a sheet's rows today's, and new even if that very sheet has been published.
+// setDefaults makes a sheet's rows the account's and today's, and new even if that very sheet has been published.
 func (c *whatIfCommand) setDefaults(ctx context.Context, conn *nats.Conn, id events.AccountID) error {
 	now, err := worker.AskWhatIf(ctx, conn, id, worker.WhatIfRequest{})
-	c.files.Date, c.files.Batch = cmp.Or(c.files.Date, now.BusinessDate), cmp.Or(c.files.Batch, "what-if")
+	c.files.Account, c.files.Date, c.files.Batch = id, cmp.Or(c.files.Date, now.BusinessDate), cmp.Or(c.files.Batch, "what-if")
 	return err
 }
 

@@ -63,6 +63,8 @@ func (r Record) JSON() []byte {
 type Options struct {
 	// Market serves the rows that name none.
 	Market events.Market
+	// Account serves the rows that name none.
+	Account events.AccountID
 	// Date is the day of the rows that have none.
 	Date events.Date
 	// Now is the time of the rows that have no day, or whose day is today. Zero means the clock's.

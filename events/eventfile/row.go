@@ -210,6 +210,7 @@ var accountFields = map[events.Type][]field{
 
 func (s *sheetFile) accountEvent(row sheet.Row) Record {
 	v, problem := s.values(row)
+	v["account"] = cmp.Or(v["account"], string(s.Account))
 	kind := events.Type(strings.ToLower(v["type"]))
 	switch trade := v["product"]+v["quantity"]+v["price"] != ""; {
 	case kind != "":

@@ -205,7 +205,11 @@ func (s *sheetFile) findHeader(grid sheet.Grid) (best *header, err error) {
 		if tidy(row) == 0 {
 			continue
 		}
-		if h := readHeader(row, s.IgnoredColumns); h.known >= 2 && len(h.missing) == 0 {
+		h := readHeader(row, s.IgnoredColumns)
+		if s.Account != "" {
+			h.missing = slices.DeleteFunc(h.missing, func(name field) bool { return name == "account" })
+		}
+		if h.known >= 2 && len(h.missing) == 0 {
 			return h, nil
 		} else if h.known >= 2 && (best == nil || h.score() > best.score()) {
 			best = h

@@ -106,7 +106,7 @@ func (f form) request(account events.AccountID) (worker.WhatIfRequest, error) {
 	}
 
 	if pasted := f.field("events"); pasted != "" {
-		options := eventfile.Options{Market: events.Market(market), Date: f.today, Batch: "what-if"}
+		options := eventfile.Options{Market: events.Market(market), Account: account, Date: f.today, Batch: "what-if"}
 		for record, err := range eventfile.Read(strings.NewReader(pasted), "pasted", options) {
 			if bad, ok := record.Input.(*events.BadEvent); ok {
 				err = fmt.Errorf("%s: %w", record.Place, bad)

@@ -42,12 +42,12 @@ func (s *Stage) Populate() error {
 		s.open(random, events.AccountID(fmt.Sprintf("%s-%02d", [...]string{"BANK", "BROKER", "FUND"}[i%3], i/3+1)))
 	}
 	for i, factor := range []string{"0.99", "0.98", "0.972", "0.965"} {
-		s.at(23, 10, 8*i)
+		s.at(23, 10, 5*i)
 		s.publishPrices(number(factor))
 	}
 
-	s.at(23, 10, 27)
-	s.publish(s.trade("BROKER-04", cash, "Richtr", 250, number("7350")), s.deposit("FUND-02", number("-900000000")))
+	s.at(23, 10, 17)
+	s.publish(s.trade("BROKER-04", cash, "Richtr", 250, number("7350")), s.deposit("FUND-02", number("-50000000")))
 	s.publish(&events.ParametersChanged{
 		Header: s.head("made-up-amendment"), Market: cash, Kind: events.Cash, EffectiveDate: february(24), Mode: events.Amend,
 		Products: []events.ProductRow{
@@ -59,7 +59,7 @@ func (s *Stage) Populate() error {
 	return s.err
 }
 
-// open gives an account some positions, and collateral from 2 % to 90 % above what they need.
+// open gives an account some positions, and collateral from 3 % to 82 % above what they need.
 func (s *Stage) open(random *rand.Rand, id events.AccountID) {
 	var trades []events.Input
 	for _, at := range random.Perm(len(listings))[:3+random.IntN(4)] {
@@ -67,7 +67,7 @@ func (s *Stage) open(random *rand.Rand, id events.AccountID) {
 	}
 	// The worker is asked what they would need, so that the collateral can come first.
 	need := s.need(id, trades)
-	cover := need.Mul(decimal.New(int64(102+random.IntN(12)*random.IntN(9)), -2)).RoundUp(-4)
+	cover := need.Mul(decimal.New(int64(103+random.IntN(80)), -2)).RoundUp(-4)
 	if random.IntN(4) == 0 {
 		euros := s.deposit(id, cover.Shift(-3).Round(-2))
 		euros.Asset, cover = "EUR", cover.Mul(number("0.68")).RoundUp(-4)

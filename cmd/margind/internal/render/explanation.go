@@ -13,12 +13,19 @@ import (
 	"github.com/margind/margind/events"
 )
 
-// Moment writes a time in UTC, to the minute unless it has seconds.
+var budapest = func() *time.Location {
+	if zone, err := time.LoadLocation("Europe/Budapest"); err == nil {
+		return zone
+	}
+	return time.UTC // a Moment names its zone, so it stays true
+}()
+
+// Moment writes a time as it is in Budapest, where deadlines are set, to the minute unless it has seconds.
 func Moment(t time.Time) string {
 	if t.Second() == 0 {
-		return t.UTC().Format("2006-01-02 15:04 UTC")
+		return t.In(budapest).Format("2006-01-02 15:04 MST")
 	}
-	return t.UTC().Format("2006-01-02 15:04:05 UTC")
+	return t.In(budapest).Format("2006-01-02 15:04:05 MST")
 }
 
 // Scenario describes one of the 16 scenarios, counted from 1.
