@@ -57,7 +57,7 @@ func checkRules(t *testing.T, setup string, rules []rule) {
 }
 
 type story struct {
-	t             *testing.T
+	t             testing.TB
 	engine        *engine.Engine
 	log           []events.Input
 	today, market string
@@ -69,7 +69,7 @@ type story struct {
 // fields is a JSON object whose values are still encoded.
 type fields map[string]json.RawMessage
 
-func tell(t *testing.T, lines string) *story {
+func tell(t testing.TB, lines string) *story {
 	t.Helper()
 	s := &story{t: t, engine: engine.New(), today: "2024-02-28", market: "cash"}
 	s.goOn(lines)
