@@ -1,0 +1,188 @@
+asyncapi: 3.0.0
+info:
+  title: margind
+  version: 1.0.0
+  description: |
+    Trades and parameters in, margin calls out, over NATS JetStream. Each message is one JSON object.
+    Inputs are stored in the stream MARGIN_IN, and outputs in MARGIN_OUT.
+    Publishers must not set the Nats-Msg-Id header. Consumers must filter by subject.
+defaultContentType: application/json
+
+servers:
+  local:
+    host: 127.0.0.1:4222
+    protocol: nats
+
+channels:
+  accountInputs:
+    address: margin.v1.in.account.{account}
+    description: What the clearing platform publishes.
+    parameters:
+      account: {$ref: '#/components/parameters/account'}
+    messages:
+      trade.executed: {$ref: '#/components/messages/trade.executed'}
+      trade.cancelled: {$ref: '#/components/messages/trade.cancelled'}
+      collateral.moved: {$ref: '#/components/messages/collateral.moved'}
+  marketInputs:
+    address: margin.v1.in.market
+    description: What risk and operations publish.
+    messages:
+      parameters.changed: {$ref: '#/components/messages/parameters.changed'}
+      instruments.listed: {$ref: '#/components/messages/instruments.listed'}
+      prices.updated: {$ref: '#/components/messages/prices.updated'}
+      collateral.valued: {$ref: '#/components/messages/collateral.valued'}
+      calendar.changed: {$ref: '#/components/messages/calendar.changed'}
+      policy.changed: {$ref: '#/components/messages/policy.changed'}
+      day.started: {$ref: '#/components/messages/day.started'}
+  calls:
+    address: margin.v1.out.call.{account}
+    description: Margin calls, in order for each account.
+    parameters:
+      account: {$ref: '#/components/parameters/account'}
+    messages:
+      call.raised: {$ref: '#/components/messages/call.raised'}
+      call.updated: {$ref: '#/components/messages/call.updated'}
+      call.cleared: {$ref: '#/components/messages/call.cleared'}
+  statements:
+    address: margin.v1.out.statement.{account}
+    description: One statement for each account and business day.
+    parameters:
+      account: {$ref: '#/components/parameters/account'}
+    messages:
+      statement.issued: {$ref: '#/components/messages/statement.issued'}
+  accountAlerts:
+    address: margin.v1.out.alert.account.{account}
+    description: Alerts about an account's events.
+    parameters:
+      account: {$ref: '#/components/parameters/account'}
+    messages:
+      trade.parked: {$ref: '#/components/messages/trade.parked'}
+      event.rejected: {$ref: '#/components/messages/event.rejected'}
+  marketAlerts:
+    address: margin.v1.out.alert.market
+    description: Alerts about events that belong to no account.
+    messages:
+      event.rejected: {$ref: '#/components/messages/event.rejected'}
+
+operations:
+  receiveAccountInputs:
+    action: receive
+    channel: {$ref: '#/channels/accountInputs'}
+  receiveMarketInputs:
+    action: receive
+    channel: {$ref: '#/channels/marketInputs'}
+  sendCalls:
+    action: send
+    channel: {$ref: '#/channels/calls'}
+  sendStatements:
+    action: send
+    channel: {$ref: '#/channels/statements'}
+  sendAccountAlerts:
+    action: send
+    channel: {$ref: '#/channels/accountAlerts'}
+  sendMarketAlerts:
+    action: send
+    channel: {$ref: '#/channels/marketAlerts'}
+
+components:
+  parameters:
+    account:
+      description: 1 to 64 ASCII letters, digits, underscores or hyphens.
+      location: $message.payload#/account
+  messages:
+    trade.executed:
+      name: trade.executed
+      summary: One account's side of a trade.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/trade.executed.json'}
+    trade.cancelled:
+      name: trade.cancelled
+      summary: Undoes a trade of the same account.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/trade.cancelled.json'}
+    collateral.moved:
+      name: collateral.moved
+      summary: A deposit or a withdrawal.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/collateral.moved.json'}
+    parameters.changed:
+      name: parameters.changed
+      summary: Sets a market's margin parameters from a date on.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/parameters.changed.json'}
+    instruments.listed:
+      name: instruments.listed
+      summary: Describes certificates, funds and bonds, which take their margin from a series or a rule.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/instruments.listed.json'}
+    prices.updated:
+      name: prices.updated
+      summary: Carries a market's prices, volatilities and risk arrays.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/prices.updated.json'}
+    collateral.valued:
+      name: collateral.valued
+      summary: Prices collateral assets.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/collateral.valued.json'}
+    calendar.changed:
+      name: calendar.changed
+      summary: Sets the weekdays on which the exchange is closed.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/calendar.changed.json'}
+    policy.changed:
+      name: policy.changed
+      summary: Sets when calls are made and when they fall due. An absent field stays as it is.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/policy.changed.json'}
+    day.started:
+      name: day.started
+      summary: Ends one business day and starts the next.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/day.started.json'}
+    call.raised:
+      name: call.raised
+      summary: An account has a shortfall, and must pay it.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/call.raised.json'}
+    call.updated:
+      name: call.updated
+      summary: The amount of an open call has changed.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/call.updated.json'}
+    call.cleared:
+      name: call.cleared
+      summary: The shortfall is gone, and the call closed.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/call.cleared.json'}
+    statement.issued:
+      name: statement.issued
+      summary: An account's settlement for the day that ended, with its figures after the roll.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/statement.issued.json'}
+    trade.parked:
+      name: trade.parked
+      summary: A trade cannot be margined yet. It is booked as soon as it can be.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/trade.parked.json'}
+    event.rejected:
+      name: event.rejected
+      summary: An input was refused, and changed nothing.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/event.rejected.json'}

@@ -1,0 +1,121 @@
+package schemas
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"github.com/margind/margind/engine"
+	"github.com/margind/margind/events"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// schemas holds the schema of each type of event.
+var schemas = func() map[events.Type]*jsonschema.Schema {
+	compiler, compiled := jsonschema.NewCompiler(), map[events.Type]*jsonschema.Schema{}
+	compiler.AssertFormat()
+	for _, file := range must(filepath.Glob("events/*.*.json")) {
+		compiled[events.Type(strings.TrimSuffix(filepath.Base(file), ".json"))] = compiler.MustCompile(file)
+	}
+	return compiled
+}()
+
+func parse(data []byte) any { return must(jsonschema.UnmarshalJSON(bytes.NewReader(data))) }
+
+// example is a file of examples/, which is named after its type. It holds an input or an output.
+type example struct {
+	file   string
+	kind   events.Type
+	data   []byte
+	input  events.Input
+	output events.Output
+}
+
+func (x example) subject() string {
+	if x.input != nil {
+		return events.Subject(x.input)
+	}
+	return x.output.Subject()
+}
+
+func examples(t *testing.T) (all []example) {
+	t.Helper()
+	for _, file := range must(filepath.Glob("examples/*.json")) {
+		x := example{file: file, data: must(os.ReadFile(file))}
+		x.kind = events.Type(strings.Join(strings.Split(filepath.Base(file), ".")[:2], "."))
+		var err error
+		if x.output, err = events.DecodeOutput(x.data); err != nil {
+			if x.input, err = events.Decode(x.data); err != nil {
+				t.Fatalf("%s: %v", file, err)
+			}
+		}
+		all = append(all, x)
+	}
+	return all
+}
+
+// checkOutputs validates what the engine produced, and returns its JSON.
+func checkOutputs(t *testing.T, outputs []events.Output) (encoded []string) {
+	t.Helper()
+	for _, out := range outputs {
+		data := must(events.EncodeOutput(out))
+		if err := schemas[out.Head().Type].Validate(parse(data)); err != nil {
+			t.Errorf("%s: %v", data, err)
+		}
+		encoded = append(encoded, string(data))
+	}
+	return encoded
+}
+
+func TestExamplesAreValidAndTellOneStory(t *testing.T) {
+	var inputs []events.Input
+	for _, x := range examples(t) {
+		if err := schemas[x.kind].Validate(parse(x.data)); err != nil {
+			t.Errorf("%s: %v", x.file, err)
+		}
+		if x.input != nil {
+			inputs = append(inputs, x.input)
+		}
+	}
+	slices.SortFunc(inputs, func(a, b events.Input) int { return a.Head().Time.Compare(b.Head().Time) })
+	e := engine.New()
+	var outputs []string
+	for _, in := range inputs {
+		outputs = append(outputs, checkOutputs(t, e.Apply(in))...)
+	}
+	for _, x := range examples(t) {
+		if x.output != nil && !slices.Contains(outputs, string(must(events.EncodeOutput(x.output)))) {
+			t.Errorf("%s is not among the outputs of the example inputs:\n%s", x.file, strings.Join(outputs, "\n"))
+		}
+	}
+	for kind := range schemas {
+		if _, err := os.Stat("examples/" + string(kind) + ".json"); err != nil {
+			t.Errorf("%v; the example inputs cause:\n%s", err, strings.Join(outputs, "\n"))
+		}
+	}
+}
+
+func TestEnginesLogAndOutputsAreValid(t *testing.T) {
+	e := engine.New()
+	for _, garbage := range []string{"", "\xff", `{"type":7}`} {
+		checkOutputs(t, e.Apply(events.DecodeMessage(events.MarketSubject, []byte(garbage))))
+	}
+	for line := range bytes.Lines(must(os.ReadFile("../engine/testdata/v1.jsonl"))) {
+		in := must(events.Decode(line))
+		if err := schemas[in.Type()].Validate(parse(line)); err != nil {
+			t.Errorf("%s: %v", line, err)
+		}
+		checkOutputs(t, e.Apply(in))
+	}
+}
