@@ -1,0 +1,86 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/margind/margind/worker/internal/store"
+)
+
+const (
+	bareStream = "BARE"
+	barePrefix = "bare."
+)
+
+// withBareStream gives a baseline a stream like MARGIN_OUT to write to.
+func (s *site) withBareStream(ctx context.Context, use func() error) error {
+	if _, err := s.js.CreateStream(ctx, store.SafeConfig(bareStream, "", s.role.Replicas, barePrefix+">")); err != nil {
+		return err
+	}
+	return errors.Join(use(), s.js.DeleteStream(ctx, bareStream))
+}
+
+// relay reads each input and publishes it again, with up to 4000 acknowledgements outstanding.
+func (s *site) relay(ctx context.Context) (took time.Duration, _ error) {
+	err := s.withBareStream(ctx, func() error {
+		js, err := jetstream.New(s.js.Conn(), jetstream.WithPublishAsyncTimeout(time.Minute))
+		if err != nil {
+			return err
+		}
+		began := time.Now()
+		if _, err := s.readAll(ctx, func(m jetstream.Msg) error {
+			_, err := js.PublishAsync(barePrefix+m.Subject(), m.Data(), jetstream.WithStallWait(time.Minute))
+			return err
+		}); err != nil {
+			return err
+		}
+		<-js.PublishAsyncComplete()
+		took = time.Since(began)
+		stream, err := store.Stream(ctx, js, bareStream)
+		if err == nil && stream.CachedInfo().State.Msgs != s.inputs {
+			err = fmt.Errorf("the relay stored %d of %d messages", stream.CachedInfo().State.Msgs, s.inputs)
+		}
+		return err
+	})
+	return took, err
+}
+
+// readAndDecode reads each input into a struct with encoding/json.
+func (s *site) readAndDecode(ctx context.Context) (time.Duration, error) {
+	return s.readAll(ctx, func(m jetstream.Msg) error {
+		var trade struct {
+			Type, ID, Account, Market, Product, Side, Price, Expiry, Strike string
+			PutCall                                                         string `json:"put_call"`
+			Time                                                            time.Time
+			Quantity                                                        int64
+		}
+		return json.Unmarshal(m.Data(), &trade)
+	})
+}
+
+// bareCommitter stores ready-made messages in guarded atomic batches, over as many subjects as there are accounts.
+type bareCommitter struct {
+	js         jetstream.JetStream
+	payload    []byte
+	subjects   int
+	sent       int
+	checkpoint uint64
+}
+
+func (c *bareCommitter) commit(ctx context.Context, count int) (err error) {
+	batch := make([]*nats.Msg, count, count+1)
+	for i := range batch {
+		c.sent++
+		batch[i] = &nats.Msg{Subject: barePrefix + "v1.out.call.ACC" + strconv.Itoa(1e6+c.sent*7919%c.subjects), Data: c.payload}
+	}
+	guard := nats.Header{jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(c.checkpoint, 10)}}
+	c.checkpoint, err = store.PublishBatch(ctx, c.js, append(batch, &nats.Msg{Subject: barePrefix + "checkpoint", Header: guard, Data: []byte("{}")}))
+	return err
+}
