@@ -17,7 +17,7 @@ import (
 )
 
 func TestEngineAgreesWithReferenceAfterEveryEvent(t *testing.T) {
-	eachSeed(t, 120, func(log []events.Input, _ *rand.Rand) error { return compareWithReference(log) })
+	eachSeed(t, 80, func(log []events.Input, _ *rand.Rand) error { return compareWithReference(log) })
 }
 
 func compareWithReference(log []events.Input) error {

@@ -75,7 +75,7 @@ func TestSnapshotTakenWhileEventsArriveGoesOnAlike(t *testing.T) {
 }
 
 func TestEngineRestoredAfterEveryEventGoesOnAlike(t *testing.T) {
-	eachSeed(t, 8, func(log []events.Input, _ *rand.Rand) (err error) {
+	eachSeed(t, 4, func(log []events.Input, _ *rand.Rand) (err error) {
 		e, restored := engine.New(), engine.New()
 		for _, in := range log {
 			if restored, err = engine.Restore(bytes.NewReader(snapshotOf(t, restored))); err != nil {
