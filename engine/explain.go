@@ -14,7 +14,7 @@ const maxExplainedParked = 100
 func (e *Engine) Explain(id events.AccountID) (Explanation, bool) {
 	view, ok := e.Account(id)
 	x := Explanation{
-		Account: view, BusinessDate: e.businessDate,
+		Summary: view, BusinessDate: e.businessDate,
 		PositionAccounts: []PositionAccountMargin{}, Deposits: []Deposit{}, Parked: []ParkedTrade{},
 	}
 	if !ok {

@@ -13,7 +13,7 @@ import (
 //	VariationMargin = the sum of the position accounts' VariationMargin
 //	Collateral      = the sum of the deposits' Value + CollateralRounding
 type Explanation struct {
-	Account
+	Summary
 	BusinessDate       events.Date             `json:"business_date,omitzero"`
 	Rounding           decimal.Decimal         `json:"rounding"`
 	PositionAccounts   []PositionAccountMargin `json:"position_accounts"`

@@ -31,8 +31,8 @@ func (e *Engine) Status() Status {
 	}
 }
 
-// Account is one account's figures.
-type Account struct {
+// Summary is one account's figures.
+type Summary struct {
 	Account events.AccountID `json:"account"`
 	events.Figures
 	// Call is nil unless one is open.
@@ -59,12 +59,12 @@ func (e *Engine) AccountIDs() []events.AccountID {
 }
 
 // Account returns one account's figures, and whether the account exists.
-func (e *Engine) Account(id events.AccountID) (Account, bool) {
+func (e *Engine) Account(id events.AccountID) (Summary, bool) {
 	a, ok := e.accountByID[id]
 	if !ok {
-		return Account{Account: id, Warnings: []string{}}, false
+		return Summary{Account: id, Warnings: []string{}}, false
 	}
-	view := Account{Account: id, Figures: a.figures(), Warnings: e.notesOf(a).warnings}
+	view := Summary{Account: id, Figures: a.figures(), Warnings: e.notesOf(a).warnings}
 	if a.call.isOpen() {
 		view.Call = new(a.openCall())
 	}
@@ -72,8 +72,8 @@ func (e *Engine) Account(id events.AccountID) (Account, bool) {
 }
 
 // Accounts returns every account's figures, sorted by ID.
-func (e *Engine) Accounts() []Account {
-	views := make([]Account, len(e.accounts))
+func (e *Engine) Accounts() []Summary {
+	views := make([]Summary, len(e.accounts))
 	for i, id := range slices.Sorted(slices.Values(e.AccountIDs())) {
 		views[i], _ = e.Account(id)
 	}

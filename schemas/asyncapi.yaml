@@ -63,6 +63,35 @@ channels:
     description: Alerts about events that belong to no account.
     messages:
       event.rejected: {$ref: '#/components/messages/event.rejected'}
+  accountQueries:
+    address: margin.v1.query.account.{account}
+    description: Requests for an account's explained figures. Only the worker that owns the account answers.
+    parameters:
+      account: {$ref: '#/components/parameters/queriedAccount'}
+    messages:
+      empty: {$ref: '#/components/messages/empty'}
+  whatIfQueries:
+    address: margin.v1.query.whatif.{account}
+    description: Requests to try events on a copy of an account. Only the worker that owns the account answers.
+    parameters:
+      account: {$ref: '#/components/parameters/queriedAccount'}
+    messages:
+      whatIfRequest: {$ref: '#/components/messages/whatIfRequest'}
+  statusQueries:
+    address: margin.v1.query.status
+    description: Requests for the workers' state. Every worker answers.
+    messages:
+      empty: {$ref: '#/components/messages/empty'}
+  replies:
+    address: null
+    description: |
+      The request's reply subject. While an account has no owner no reply comes, so ask again.
+      A reply that would exceed max_payload is compressed, and has the header Content-Encoding: gzip.
+    messages:
+      accountReply: {$ref: '#/components/messages/accountReply'}
+      whatIfReply: {$ref: '#/components/messages/whatIfReply'}
+      statusReply: {$ref: '#/components/messages/statusReply'}
+      errorReply: {$ref: '#/components/messages/errorReply'}
 
 operations:
   receiveAccountInputs:
@@ -83,12 +112,37 @@ operations:
   sendMarketAlerts:
     action: send
     channel: {$ref: '#/channels/marketAlerts'}
+  answerAccount:
+    action: receive
+    channel: {$ref: '#/channels/accountQueries'}
+    reply:
+      channel: {$ref: '#/channels/replies'}
+      messages:
+        - $ref: '#/channels/replies/messages/accountReply'
+        - $ref: '#/channels/replies/messages/errorReply'
+  answerWhatIf:
+    action: receive
+    channel: {$ref: '#/channels/whatIfQueries'}
+    reply:
+      channel: {$ref: '#/channels/replies'}
+      messages:
+        - $ref: '#/channels/replies/messages/whatIfReply'
+        - $ref: '#/channels/replies/messages/errorReply'
+  answerStatus:
+    action: receive
+    channel: {$ref: '#/channels/statusQueries'}
+    reply:
+      channel: {$ref: '#/channels/replies'}
+      messages:
+        - $ref: '#/channels/replies/messages/statusReply'
 
 components:
   parameters:
     account:
       description: 1 to 64 ASCII letters, digits, underscores or hyphens.
       location: $message.payload#/account
+    queriedAccount:
+      description: The account to answer for.
   messages:
     trade.executed:
       name: trade.executed
@@ -186,3 +240,36 @@ components:
       payload:
         schemaFormat: application/schema+json;version=draft-07
         schema: {$ref: './events/event.rejected.json'}
+    empty:
+      summary: A request with no body.
+    whatIfRequest:
+      summary: Up to 2000 input events. in_force_now applies parameter changes whatever their effective date.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './queries/whatif.request.json'}
+    accountReply:
+      summary: The account's figures and all their parts, with the input sequence that they reflect.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './queries/account.reply.json'}
+    whatIfReply:
+      summary: The same after the events, with the figures before, and the calls and alerts that they would cause.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './queries/whatif.reply.json'}
+    statusReply:
+      summary: One worker's partitions and progress.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './queries/status.reply.json'}
+    errorReply:
+      summary: A request that cannot be answered.
+      headers:
+        type: object
+        properties:
+          Nats-Service-Error-Code: {type: string, enum: ['400', '404', '413', '500']}
+      payload:
+        type: object
+        required: [error]
+        properties:
+          error: {type: string}

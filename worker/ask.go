@@ -18,8 +18,8 @@ import (
 )
 
 // AskAccount asks the worker that owns an account to explain it.
-func AskAccount(ctx context.Context, conn *nats.Conn, id events.AccountID) (Account, error) {
-	return ask[Account](ctx, conn, accountPrefix, id, nil)
+func AskAccount(ctx context.Context, conn *nats.Conn, id events.AccountID) (Explained, error) {
+	return ask[Explained](ctx, conn, accountPrefix, id, nil)
 }
 
 // AskWhatIf asks the worker that owns an account to try events on a copy of it. Nothing is stored.

@@ -29,8 +29,8 @@ const (
 	MaxWhatIfEvents = 2000
 )
 
-// Account is an account's explained figures, as of one point of the log.
-type Account struct {
+// Explained is an account's figures with all their parts, as of one point of the log.
+type Explained struct {
 	// Sequence is that of the last event of MARGIN_IN that the figures reflect.
 	Sequence uint64 `json:"sequence"`
 	engine.Explanation
@@ -46,7 +46,7 @@ type WhatIfRequest struct {
 
 // WhatIf is an account as it would be after some events.
 type WhatIf struct {
-	Account
+	Explained
 	// Before are the account's figures without them.
 	Before events.Figures `json:"before"`
 	// Calls and Alerts are what the events would cause.
@@ -66,7 +66,7 @@ type QueryError struct {
 func (e *QueryError) Error() string { return e.Message }
 
 // Account explains an account from this worker's state, whoever owns it.
-func (w *Worker) Account(id events.AccountID) (answer Account, err error) {
+func (w *Worker) Account(id events.AccountID) (answer Explained, err error) {
 	var exists bool
 	err = w.View(func(e *engine.Engine, sequence uint64) {
 		answer.Sequence = sequence
@@ -144,7 +144,7 @@ func (w *Worker) answerQueries(ctx context.Context) error {
 	}
 	defer func() { _ = service.Stop() }() // fails only on a closed connection
 	status := micro.HandlerFunc(func(request micro.Request) { respond(w, request, w.Status(), nil) })
-	account := owned(ctx, w, accountPrefix, func(id events.AccountID, _ []byte) (Account, error) { return w.Account(id) })
+	account := owned(ctx, w, accountPrefix, func(id events.AccountID, _ []byte) (Explained, error) { return w.Account(id) })
 	whatIf := owned(ctx, w, whatIfPrefix, func(id events.AccountID, data []byte) (WhatIf, error) {
 		var request WhatIfRequest
 		decoder := json.NewDecoder(bytes.NewReader(data))

@@ -155,7 +155,7 @@ func printOutput(w io.Writer, out events.Output) error {
 	return err
 }
 
-func (c *calcCommand) print(accounts []engine.Account) error {
+func (c *calcCommand) print(accounts []engine.Summary) error {
 	switch {
 	case c.asEvents:
 		return nil
@@ -167,7 +167,7 @@ func (c *calcCommand) print(accounts []engine.Account) error {
 	return report.Figures{Rows: accounts}.Write(c.out, report.Table)
 }
 
-func (c *calcCommand) reportProblems(accounts []engine.Account) error {
+func (c *calcCommand) reportProblems(accounts []engine.Summary) error {
 	log := bufio.NewWriter(c.std.err)
 	defer log.Flush()
 	for _, account := range accounts {

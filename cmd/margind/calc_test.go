@@ -61,7 +61,7 @@ func TestCalcCountsASheetOnce(t *testing.T) {
 	trades := userFile(t, "trades.csv", tradeList)
 	got := calcCash(t, "product;price\nOTP;14 900,5\n", "--json", trades, trades, "-")
 	got.require(t, 0, "trades.csv:2: warning: this row equals")
-	var zeta engine.Account
+	var zeta engine.Summary
 	if err := json.Unmarshal([]byte(strings.Split(got.out, "\n")[1]), &zeta); err != nil || zeta.Requirement.String() != "325900" {
 		t.Errorf("want 200 x 1530 + 200 x 99.5; got %s, %v", got.out, err)
 	}

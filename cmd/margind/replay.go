@@ -202,7 +202,7 @@ func (c *replayCommand) runFigures(log replay.Log, sink replay.Sink) error {
 		return nil
 	}
 	if figures.Rows = e.Accounts(); c.account != "" {
-		if figures.Rows = slices.DeleteFunc(figures.Rows, func(a engine.Account) bool { return a.Account != c.account }); len(figures.Rows) == 0 {
+		if figures.Rows = slices.DeleteFunc(figures.Rows, func(a engine.Summary) bool { return a.Account != c.account }); len(figures.Rows) == 0 {
 			return fmt.Errorf("account %s has no accepted event in this part of the log; check its spelling and case", c.account)
 		}
 	}

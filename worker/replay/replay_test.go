@@ -54,7 +54,7 @@ func (s *site) verify(log replay.Log, scope replay.Scope) replay.Verdict {
 	return verdict
 }
 
-func (s *site) liveAccounts() (accounts []engine.Account) {
+func (s *site) liveAccounts() (accounts []engine.Summary) {
 	s.must(s.worker.View(func(e *engine.Engine, _ uint64) { accounts = e.Accounts() }))
 	return accounts
 }

@@ -70,7 +70,7 @@ type accountsPage struct {
 	Sequence uint64
 	Query    string
 	Overdue  int
-	paged[engine.Account]
+	paged[engine.Summary]
 }
 
 // figures looks up the accounts of one page.
@@ -97,7 +97,7 @@ func (c *console) calls(r *http.Request) (accountsPage, error) {
 		ids = append(ids, call.Account)
 	}
 	p, err := c.figures(ids, shown.Pager)
-	p.Rows = slices.DeleteFunc(p.Rows, func(a engine.Account) bool { return a.Call == nil })
+	p.Rows = slices.DeleteFunc(p.Rows, func(a engine.Summary) bool { return a.Call == nil })
 	p.Overdue, _ = slices.BinarySearchFunc(all, c.Now(), func(call engine.OpenCall, now time.Time) int { return call.DueAt.Compare(now) })
 	return p, err
 }
@@ -127,7 +127,7 @@ func (c *console) accounts(r *http.Request) (accountsPage, error) {
 
 // explained is an account, with one page of its products.
 type explained struct {
-	worker.Account
+	worker.Explained
 	Holdings paged[holding]
 }
 
@@ -137,7 +137,7 @@ type holding struct {
 }
 
 // explain lists the products that weigh most first.
-func explain(r *http.Request, account worker.Account) explained {
+func explain(r *http.Request, account worker.Explained) explained {
 	var all []holding
 	for _, b := range account.PositionAccounts {
 		for _, p := range b.Products {

@@ -41,7 +41,7 @@ func (c *console) whatIf(r *http.Request) (p whatIfPage, err error) {
 	if err == nil {
 		var answer worker.WhatIf
 		if answer, err = c.Worker.WhatIf(account, request); err == nil {
-			p.Answer, p.After = &answer, explain(r, answer.Account)
+			p.Answer, p.After = &answer, explain(r, answer.Explained)
 			p.After.Holdings.Pager.Next = "" // the result of a form has no address to page by
 		}
 	}

@@ -101,7 +101,7 @@ func (s *Stage) trade(account events.AccountID, market events.Market, product ev
 }
 
 // account asks the worker over the bus.
-func (s *Stage) account(id events.AccountID) (account worker.Account) {
+func (s *Stage) account(id events.AccountID) (account worker.Explained) {
 	s.do(func() (err error) {
 		account, err = worker.AskAccount(s.ctx, s.js.Conn(), id)
 		return err

@@ -84,7 +84,7 @@ func List[T ~string](names []T) string {
 
 // Explanation prints an account's figures with all their parts.
 func Explanation(w io.Writer, x engine.Explanation) error {
-	t := NewTable(fmt.Sprintf("Account %s on %s", x.Account.Account, cmp.Or(x.BusinessDate.String(), "no business day")), ">HUF")
+	t := NewTable(fmt.Sprintf("Account %s on %s", x.Account, cmp.Or(x.BusinessDate.String(), "no business day")), ">HUF")
 	for _, b := range x.PositionAccounts {
 		if b.Name != "" || len(x.PositionAccounts) > 1 {
 			t.Add("Position account " + cmp.Or(string(b.Name), "(default)"))

@@ -41,15 +41,15 @@ func (f Figures) writeHTML(w io.Writer) error {
 	page := struct {
 		Figures
 		Requirement, Collateral, Shortfall decimal.Decimal
-		Listed                             []engine.Account
+		Listed                             []engine.Summary
 		Requirements, Shortfalls           web.Bars
 	}{Figures: f}
 	for _, a := range f.Rows {
 		page.Requirement, page.Collateral, page.Shortfall = page.Requirement.Add(a.Requirement), page.Collateral.Add(a.Collateral), page.Shortfall.Add(a.Shortfall)
 	}
 	sorted := slices.Clone(f.Rows)
-	largest := func(title, class string, figure func(engine.Account) decimal.Decimal) web.Bars {
-		slices.SortStableFunc(sorted, func(a, b engine.Account) int { return figure(b).Cmp(figure(a)) })
+	largest := func(title, class string, figure func(engine.Summary) decimal.Decimal) web.Bars {
+		slices.SortStableFunc(sorted, func(a, b engine.Summary) int { return figure(b).Cmp(figure(a)) })
 		var data []web.Datum
 		for _, a := range first(sorted, chartedBars) {
 			if figure(a).IsPositive() {
@@ -58,8 +58,8 @@ func (f Figures) writeHTML(w io.Writer) error {
 		}
 		return web.NewBars(title, data)
 	}
-	page.Requirements = largest("Largest requirements", "", func(a engine.Account) decimal.Decimal { return a.Requirement })
-	page.Shortfalls = largest("Largest shortfalls", "up", func(a engine.Account) decimal.Decimal { return a.Shortfall })
+	page.Requirements = largest("Largest requirements", "", func(a engine.Summary) decimal.Decimal { return a.Requirement })
+	page.Shortfalls = largest("Largest shortfalls", "up", func(a engine.Summary) decimal.Decimal { return a.Shortfall })
 	page.Listed = first(sorted, listedRows)
 	return execute(w, "figures", page)
 }

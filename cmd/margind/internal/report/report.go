@@ -26,20 +26,20 @@ const (
 type Figures struct {
 	engine.Status
 	Sequence uint64
-	Rows     []engine.Account
+	Rows     []engine.Summary
 }
 
 // Write prints the figures.
 func (f Figures) Write(w io.Writer, format Format) error {
 	switch format {
 	case JSON:
-		return jsonLines(w, f.Rows, func(a engine.Account) engine.Account {
+		return jsonLines(w, f.Rows, func(a engine.Summary) engine.Summary {
 			a.Call = nil // calls are events, and are printed as such
 			return a
 		})
 	case CSV:
 		headings := []string{"account", "initial_margin", "variation_margin", "requirement", "collateral", "shortfall"}
-		return csvRows(w, headings, f.Rows, func(a engine.Account) []string {
+		return csvRows(w, headings, f.Rows, func(a engine.Summary) []string {
 			return []string{
 				render.Cell(a.Account), a.InitialMargin.String(), a.VariationMargin.String(), a.Requirement.String(), a.Collateral.String(), a.Shortfall.String(),
 			}
@@ -56,8 +56,8 @@ func (f Figures) Write(w io.Writer, format Format) error {
 }
 
 // Explanations prints the parts of each account's figures, as text or else as JSON Lines.
-func Explanations(w io.Writer, e *engine.Engine, accounts []engine.Account, asJSON bool) error {
-	explain := func(a engine.Account) engine.Explanation {
+func Explanations(w io.Writer, e *engine.Engine, accounts []engine.Summary, asJSON bool) error {
+	explain := func(a engine.Summary) engine.Explanation {
 		x, _ := e.Explain(a.Account)
 		return x
 	}
