@@ -12,14 +12,14 @@ type cashRisk struct {
 
 // cashRisk charges the unmatched quantity in full, and each pair of opposite positions
 // at the spread charge. The result nets gains and losses over all settlement days.
-func (h *holding) cashRisk() cashRisk {
+func (e *Engine) cashRisk(h held) cashRisk {
 	var long, short, cost exact.Num
-	for i := range h.positions {
-		position := &h.positions[i]
-		if cost = cost.Add(position.cost); position.quantity.Sign() > 0 {
-			long = long.Add(position.quantity)
+	for _, position := range h.positions {
+		cost = cost.Add(e.cells.Get(position.cost))
+		if quantity := e.cells.Get(position.quantity); quantity.Sign() > 0 {
+			long = long.Add(quantity)
 		} else {
-			short = short.Sub(position.quantity)
+			short = short.Sub(quantity)
 		}
 	}
 	t, net := &h.product.terms, long.Sub(short)

@@ -45,7 +45,7 @@ func (k contractKey) compare(other contractKey) int {
 	return cmp.Or(cmp.Compare(k.right, other.right), k.strike.Cmp(other.strike))
 }
 
-// contractID is how a remembered trade refers to its contract. IDs are not used twice.
+// contractID is how a position or a remembered trade refers to its contract. IDs are not used twice.
 type contractID uint32
 
 // contract is what one position is in. It exists from its first trade until it drops off the books.
@@ -60,9 +60,8 @@ type contract struct {
 func (e *Engine) contract(p *product, key contractKey) *contract {
 	c, ok := p.contracts[key]
 	if !ok {
-		e.lastContract++
-		c = &contract{id: e.lastContract, key: key, product: p}
-		p.contracts[key], e.contracts[c.id] = c, c
+		c = &contract{id: contractID(len(e.contracts)), key: key, product: p}
+		p.contracts[key], e.contracts = c, append(e.contracts, c)
 	}
 	return c
 }

@@ -32,7 +32,7 @@ func (m *market) creditRules() (rules []creditRule) {
 // creditedRisk is the risk of a holding that can earn credits, with the spreads that it is a leg of.
 type creditedRisk struct {
 	derivativeRisk
-	holding     *holding
+	held        held
 	unusedDelta exact.Num
 	earned      []earnedCredit
 }
@@ -49,9 +49,9 @@ func (e *Engine) creditedRisks(b *positionAccount, m *market) map[*product]*cred
 	for _, rule := range m.credits {
 		var legs [2]*creditedRisk
 		for i, leg := range rule.legs {
-			if at, held := b.find(leg.product); held && risks[leg.product] == nil {
-				r := &creditedRisk{holding: &b.holdings[at]}
-				e.scan(r.holding, &r.derivativeRisk)
+			if at, isHeld := b.find(leg.product); isHeld && risks[leg.product] == nil {
+				r := &creditedRisk{held: e.held(b, at)}
+				e.scan(r.held, &r.derivativeRisk)
 				r.unusedDelta, risks[leg.product] = r.netDelta(), r
 			}
 			legs[i] = risks[leg.product]

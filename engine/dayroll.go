@@ -2,7 +2,6 @@ package engine
 
 import (
 	"maps"
-	"slices"
 
 	"github.com/margind/margind/engine/internal/exact"
 	"github.com/margind/margind/events"
@@ -44,7 +43,10 @@ func (e *Engine) startDay(in *events.DayStarted) *refusal {
 		e.touch(p)
 	}
 	for _, a := range e.accounts {
-		a.dropPositions()
+		a.margins = margins{}
+		for i := range a.positionAccounts {
+			e.dropPositions(&a.positionAccounts[i])
+		}
 		a.memory.forgetOld(e.businessDate)
 	}
 	for _, m := range e.markets { // in any order, as markets share nothing
@@ -59,18 +61,18 @@ func (e *Engine) startDay(in *events.DayStarted) *refusal {
 // A future with no price stays at its cost, so its result is settled whole once it has one.
 func (e *Engine) settle(a *account) settlement {
 	s := settlement{isDue: len(a.deposits) > 0}
-	for _, h := range a.allHoldings {
+	for h := range e.allHoldings(a) {
 		if s.isDue = true; !h.product.terms.isDerivative {
 			continue
 		}
 		for i := range h.positions {
 			p := &h.positions[i]
-			result, warnings := e.resultOf(p)
+			result, warnings := e.resultOf(*p)
 			s.amount = s.amount.Add(result)
-			if p.contract.key.isOption() || p.quantity.IsZero() {
-				p.cost = exact.Num{}
-			} else if q := e.value(p.contract).quote; q.hasPrice() {
-				p.cost = p.quantity.Mul(q.price)
+			if c := e.contracts[p.contract]; c.key.isOption() || p.quantity.IsZero() {
+				e.cells.Set(&p.cost, exact.Num{})
+			} else if q := e.value(c).quote; q.hasPrice() {
+				e.cells.Set(&p.cost, e.cells.Get(p.quantity).Mul(q.price))
 			}
 			s.warnings = h.product.appendNotices(s.warnings, warnings|h.warnings&uncountedResults)
 		}
@@ -78,42 +80,13 @@ func (e *Engine) settle(a *account) settlement {
 	return s
 }
 
-func (a *account) allHoldings(yield func(*positionAccount, *holding) bool) {
-	for i := range a.positionAccounts {
-		b := &a.positionAccounts[i]
-		for j := range b.holdings {
-			if !yield(b, &b.holdings[j]) {
-				return
-			}
-		}
-	}
-}
-
-// dropContracts takes the contracts that are over off the books, and marks them by clearing their IDs.
+// dropContracts takes the contracts that are over off the books.
 func (e *Engine) dropContracts(p *product) {
 	maps.DeleteFunc(p.quotes, func(key contractKey, _ quote) bool { return e.isOver(p, key) })
 	for key, c := range p.contracts {
 		if e.isOver(p, key) {
 			delete(p.contracts, key)
-			delete(e.contracts, c.id)
-			c.id = 0
-		}
-	}
-}
-
-// dropPositions also zeroes the account's margins, all of which the roll computes anew.
-func (a *account) dropPositions() {
-	a.margins = margins{}
-	for i := range a.positionAccounts {
-		b := &a.positionAccounts[i]
-		b.derivatives = margins{}
-		for j := range b.holdings {
-			h := &b.holdings[j]
-			h.share = margins{}
-			h.positions = slices.DeleteFunc(h.positions, func(p position) bool { return p.contract.id == 0 || p.isEmpty() })
-		}
-		if b.holdings = slices.DeleteFunc(b.holdings, func(h holding) bool { return len(h.positions) == 0 }); len(b.holdings) == 0 {
-			b.holdings = nil
+			e.contracts[c.id] = nil
 		}
 	}
 }

@@ -20,18 +20,18 @@ type derivativeRisk struct {
 }
 
 // scan fills in a zero r, all but its credit. It relies on the positions being in order of expiry.
-func (e *Engine) scan(h *holding, r *derivativeRisk) {
+func (e *Engine) scan(h held, r *derivativeRisk) {
 	var expiry events.Date
 	var expiryDelta, inDelivery, shortOptions, unvaluedShorts exact.Num
-	for i := range h.positions {
-		position := &h.positions[i]
+	for _, position := range h.positions {
 		result, warnings := e.resultOf(position)
 		r.result, r.warnings = r.result.Add(result), r.warnings|warnings
 		if position.quantity.IsZero() {
 			continue
 		}
 
-		key, quantity, v := &position.contract.key, position.quantity, e.value(position.contract)
+		c := e.contracts[position.contract]
+		key, quantity, v := &c.key, e.cells.Get(position.quantity), e.value(c)
 		r.warnings |= v.warnings
 		if !v.isValued {
 			unvaluedShorts = unvaluedShorts.Add(quantity.Neg().AtLeastZero())
@@ -64,12 +64,12 @@ func (e *Engine) scan(h *holding, r *derivativeRisk) {
 }
 
 // resultOf is a future's gain at its last price, or an option's premiums.
-func (e *Engine) resultOf(position *position) (exact.Num, warnings) {
-	c := position.contract
+func (e *Engine) resultOf(position position) (exact.Num, warnings) {
+	c, cost := e.contracts[position.contract], e.cells.Get(position.cost)
 	if c.key.isOption() || position.quantity.IsZero() {
-		return position.cost.Neg().Mul(c.product.terms.pointValue), 0
+		return cost.Neg().Mul(c.product.terms.pointValue), 0
 	}
-	return c.product.terms.result(position.quantity, position.cost, e.value(c).quote)
+	return c.product.terms.result(e.cells.Get(position.quantity), cost, e.value(c).quote)
 }
 
 func (r *derivativeRisk) addExpiry(netDelta exact.Num) {

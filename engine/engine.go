@@ -17,18 +17,18 @@ type Engine struct {
 	policy       policy
 
 	markets   map[events.Market]*market
-	products  []*product // by index, in order of first mention
-	contracts map[contractID]*contract
+	products  []*product  // by index, in order of first mention
+	contracts []*contract // by ID; nil once off the books
 	assets    map[events.Asset]*asset
 
 	accounts    []*account // by index, in order of first accepted event
 	accountByID map[events.AccountID]*account
 	waiting     accountSet // those with parked trades
+	cells       exact.Store
 
 	marketEvents map[events.ID]marketMemory
 	alertCounts  map[events.AccountID]uint64
 	arrivals     uint64 // parameter changes so far
-	lastContract contractID
 	// lastTime is the time of the last accepted event, and marketTime that of the last market event.
 	// The latter stands in for a cause's unreadable time, as it is the same whichever accounts an engine has.
 	lastTime, marketTime moment
@@ -50,7 +50,7 @@ func New() *Engine {
 	return &Engine{
 		policy:       defaultPolicy,
 		markets:      map[events.Market]*market{},
-		contracts:    map[contractID]*contract{},
+		contracts:    []*contract{nil},
 		assets:       map[events.Asset]*asset{},
 		accountByID:  map[events.AccountID]*account{},
 		marketEvents: map[events.ID]marketMemory{},

@@ -45,7 +45,7 @@ func (e *Engine) explainPositionAccount(b *positionAccount) PositionAccountMargi
 	x := PositionAccountMargin{Name: b.name, UnusedOptionValue: unused.initial.Decimal(), UnusedGains: unused.variation.Decimal()}
 	x.InitialMargin, x.VariationMargin = x.UnusedOptionValue, x.UnusedGains
 	for i := range b.holdings {
-		product := e.explainHolding(b, &b.holdings[i])
+		product := e.explainHolding(b, e.held(b, i))
 		x.Products = append(x.Products, product)
 		x.InitialMargin, x.VariationMargin = x.InitialMargin.Add(product.InitialMargin), x.VariationMargin.Add(product.VariationMargin)
 	}
@@ -55,7 +55,7 @@ func (e *Engine) explainPositionAccount(b *positionAccount) PositionAccountMargi
 	return x
 }
 
-func (e *Engine) explainHolding(b *positionAccount, h *holding) ProductMargin {
+func (e *Engine) explainHolding(b *positionAccount, h held) ProductMargin {
 	p := h.product
 	x := ProductMargin{Product: p.view(), Kind: p.market.kind, Charges: []Charge{}, Warnings: p.appendNotices(nil, h.warnings)}
 	for _, position := range h.positions {
@@ -74,7 +74,7 @@ func (e *Engine) explainHolding(b *positionAccount, h *holding) ProductMargin {
 		x.addDerivative(r)
 		share, risk = r.share(), r.risk()
 	} else {
-		r := h.cashRisk()
+		r := e.cashRisk(h)
 		x.Spreads, x.Result = r.pairs.Decimal(), r.result.Decimal()
 		x.charge(ChargeOutright, r.outright)
 		x.charge(ChargeSpread, r.spread)
@@ -115,8 +115,8 @@ func (x *ProductMargin) charge(kind ChargeKind, amount exact.Num) {
 }
 
 func (e *Engine) explainPosition(p position) Position {
-	c := p.contract
-	x := Position{Quantity: p.quantity.Decimal(), Cost: p.cost.Decimal()}
+	c := e.contracts[p.contract]
+	x := Position{Quantity: e.cells.Get(p.quantity).Decimal(), Cost: e.cells.Get(p.cost).Decimal()}
 	q := c.product.spot
 	if !c.product.terms.isDerivative {
 		x.SettlementDate = c.key.date

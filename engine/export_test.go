@@ -1,6 +1,9 @@
 package engine
 
-import "github.com/margind/margind/events"
+import (
+	"github.com/margind/margind/engine/internal/exact"
+	"github.com/margind/margind/events"
+)
 
 // MarginFromScratch returns a function that forgets an account's margins and computes them anew.
 func (e *Engine) MarginFromScratch(id events.AccountID) func() {
@@ -11,12 +14,15 @@ func (e *Engine) MarginFromScratch(id events.AccountID) func() {
 			b := &a.positionAccounts[i]
 			b.derivatives = margins{}
 			for j := range b.holdings {
-				b.holdings[j].share = margins{}
-				e.remargin(a, b, &b.holdings[j])
+				b.holdings[j].initial, b.holdings[j].variation = exact.Cell{}, exact.Cell{}
+				e.remargin(a, b, e.held(b, j))
 			}
 		}
 	}
 }
+
+// WideCells is how many values the engine keeps beside its cells.
+func (e *Engine) WideCells() int { return e.cells.Len() }
 
 // Work is what the engine did for some events.
 type Work struct {
@@ -32,7 +38,7 @@ func (e *Engine) Measure(apply func()) (w Work) {
 	models := func() map[*model]bool {
 		set := map[*model]bool{}
 		for _, c := range e.contracts {
-			if c.valuation != nil && c.valuation.model != nil {
+			if c != nil && c.valuation != nil && c.valuation.model != nil {
 				set[c.valuation.model] = true
 			}
 		}

@@ -117,9 +117,7 @@ func (m *memory) forgetOld(businessDate events.Date) {
 	case kept == 0:
 		*m = memory{}
 	case kept < before:
-		if kept < cap(m.records)/2 {
-			m.records = slices.Clone(m.records)
-		}
+		m.records = trim(m.records)
 		m.reindex()
 	}
 }

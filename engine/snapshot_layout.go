@@ -7,6 +7,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/margind/margind/engine/internal/codec"
+	"github.com/margind/margind/engine/internal/exact"
 	"github.com/margind/margind/events"
 )
 
@@ -22,7 +23,10 @@ func (e *Engine) codeShared(c *codec.Codec, accounts *int) {
 	codec.Int(c, &e.policy.intradayMinutes)
 	codec.Int(c, &e.policy.morning)
 	codec.Int(c, &e.arrivals)
-	codec.Int(c, &e.lastContract)
+	lastContract := contractID(len(e.contracts) - 1)
+	if codec.Int(c, &lastContract); c.Reading() {
+		e.contracts = make([]*contract, lastContract+1)
+	}
 	codeMoment(c, &e.lastTime)
 	codeMoment(c, &e.marketTime)
 	codec.Map(c, e.alertCounts, codec.Int)
@@ -43,7 +47,7 @@ func (e *Engine) codeShared(c *codec.Codec, accounts *int) {
 		codec.Text(c, &name)
 		e.codeMarket(c, e.market(name))
 	})
-	codeEach(c, slices.Sorted(maps.Keys(e.contracts)), func(id contractID) { e.codeContract(c, id) })
+	codeEach(c, slices.DeleteFunc(slices.Clone(e.contracts), func(k *contract) bool { return k == nil }), func(k *contract) { e.codeContract(c, k) })
 }
 
 // codeEach codes a list whose items put themselves in place. A reader is handed zero values.
@@ -144,8 +148,7 @@ func (e *Engine) codeMarket(c *codec.Codec, m *market) {
 	})
 }
 
-func (e *Engine) codeContract(c *codec.Codec, id contractID) {
-	k := e.contracts[id]
+func (e *Engine) codeContract(c *codec.Codec, k *contract) {
 	if c.Reading() {
 		k = new(contract)
 	}
@@ -153,7 +156,7 @@ func (e *Engine) codeContract(c *codec.Codec, id contractID) {
 	e.codeProductRef(c, &k.product)
 	codec.Int(c, &k.key.date)
 	codec.Int(c, &k.key.right)
-	if c.Fixed(&k.key.strike); c.Reading() && c.Err() == nil {
+	if c.Fixed(&k.key.strike); c.Reading() && c.Require(int(k.id) < len(e.contracts)) {
 		e.contracts[k.id], k.product.contracts[k.key] = k, k
 	}
 }
@@ -185,30 +188,39 @@ func (e *Engine) codeAccount(c *codec.Codec, a *account) {
 		}
 		codec.Text(c, &name)
 		at := a.open(name)
-		codec.Slice(c, &a.positionAccounts[at].holdings, e.codeHolding)
+		e.codeHoldings(c, &a.positionAccounts[at])
 	}
 	codec.Slice(c, &a.memory.records, codeRecord)
 }
 
-func (e *Engine) codeHolding(c *codec.Codec, h *holding) {
-	codec.Slice(c, &h.positions, e.codePosition)
-	if c.Reading() && c.Require(len(h.positions) > 0) {
-		h.product = h.positions[0].contract.product
-		h.productIndex = h.product.index
+func (e *Engine) codeHoldings(c *codec.Codec, b *positionAccount) {
+	count := c.Len(len(b.holdings))
+	if c.Reading() {
+		b.holdings, b.positions = make([]holding, count), make([]position, 0, count)
+	}
+	for at := 0; at < count && c.Err() == nil; at++ {
+		h, start := &b.holdings[at], b.start(at)
+		if size := c.Len(int(h.end) - int(start)); c.Reading() && c.Require(size > 0) {
+			b.positions, h.end = append(b.positions, make([]position, size)...), start+uint32(size)
+		}
+		for i := start; i < h.end; i++ {
+			e.codePosition(c, &b.positions[i])
+		}
+		if c.Reading() && c.Err() == nil {
+			h.product = e.contracts[b.positions[start].contract].product.index
+		}
 	}
 }
 
 func (e *Engine) codePosition(c *codec.Codec, p *position) {
-	var id contractID
-	if p.contract != nil {
-		id = p.contract.id
+	codec.Int(c, &p.contract)
+	c.Require(int(p.contract) < len(e.contracts) && e.contracts[p.contract] != nil)
+	for _, cell := range [...]*exact.Cell{&p.quantity, &p.cost} {
+		value := e.cells.Get(*cell)
+		if c.Num(&value); c.Reading() {
+			e.cells.Set(cell, value)
+		}
 	}
-	if codec.Int(c, &id); c.Reading() {
-		p.contract = e.contracts[id]
-		c.Require(p.contract != nil)
-	}
-	c.Num(&p.quantity)
-	c.Num(&p.cost)
 }
 
 func codeRecord(c *codec.Codec, r *record) {

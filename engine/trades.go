@@ -73,11 +73,11 @@ func (e *Engine) tryToBook(a *account, t *events.TradeExecuted, seen *record) (w
 	return "", nil
 }
 
-func (a *account) holds(name events.PositionAccount, p *product) (held bool) {
+func (a *account) holds(name events.PositionAccount, p *product) (isHeld bool) {
 	if at := a.place(name); at >= 0 {
-		_, held = a.positionAccounts[at].find(p)
+		_, isHeld = a.positionAccounts[at].find(p)
 	}
-	return held
+	return isHeld
 }
 
 // retryParked books, in order of arrival, the parked trades that can now be margined.
@@ -120,8 +120,8 @@ func (e *Engine) cancel(a *account, in *events.TradeCancelled) *refusal {
 	case seen.state == parkedState:
 		e.keepParked(a, slices.DeleteFunc(a.parked, func(p parkedTrade) bool { return p.trade.ID == in.TradeID }))
 	default:
-		c, onBooks := e.contracts[seen.contract]
-		if !onBooks {
+		c := e.contracts[seen.contract]
+		if c == nil {
 			return refuse(events.TooLate, "trade_id %q had settled or expired by business date %s; correct it outside margining",
 				in.TradeID, e.businessDate)
 		}

@@ -85,7 +85,7 @@ func (e *Engine) notesOf(a *account) *notes {
 		return a.notes
 	}
 	ids, texts := []events.ID{}, []string(nil)
-	for _, h := range a.allHoldings {
+	for h := range e.allHoldings(a) {
 		texts, ids = h.product.appendNotices(texts, h.warnings), h.product.appendSources(ids)
 	}
 	slices.Sort(ids)

@@ -107,3 +107,19 @@ func BenchmarkPortfolio(b *testing.B) {
 		}
 	})
 }
+
+func TestWideValuesGoWithTheirPositions(t *testing.T) {
+	const huge = shares + `
+		amend products: [{code: ALFA, margin: 999999999999999.9999999999}]
+		buy 999999999999 ALFA at 999999999999999.9999999999, id: t1
+		buy 999999999999 ALFA at 999999999999999.9999999999, id: t2
+	`
+	if tell(t, huge).engine.WideCells() == 0 {
+		t.Fatal("no value is wide")
+	}
+	for _, end := range []string{"cancel t1\ncancel t2", "day 2030-01-02"} {
+		if left := tell(t, huge+end).engine.WideCells(); left != 0 {
+			t.Errorf("%q leaves %d wide values", end, left)
+		}
+	}
+}

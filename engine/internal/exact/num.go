@@ -11,8 +11,8 @@ import (
 
 // Num is an exact decimal. The zero Num is 0. Equal values may differ under ==; use [Num.Cmp].
 type Num struct {
-	// packed holds a coefficient above a count of decimal places. Packing keeps
-	// a Num at 16 bytes, and every position holds four of them.
+	// packed holds a coefficient above a count of decimal places. Packing lets
+	// a Num travel in two registers, and rest in one word.
 	packed int64
 	// wide holds the value instead, if it does not fit. It is never 0.
 	wide *decimal.Decimal

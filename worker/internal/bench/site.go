@@ -24,6 +24,7 @@ type site struct {
 	js       jetstream.JetStream
 	role     workerRole
 	children []*child
+	isSync   bool
 	// inputs is the length of MARGIN_IN.
 	inputs uint64
 }
@@ -34,7 +35,7 @@ func (b *bench) withSite(ctx context.Context, servers int, use func(*site) error
 	if err != nil {
 		return err
 	}
-	s := &site{role: workerRole{Replicas: servers, Profile: b.profile}}
+	s := &site{isSync: b.isSync, role: workerRole{Replicas: servers, Profile: b.profile}}
 	defer func() {
 		for i := len(s.children) - 1; i >= 0; i-- {
 			_, stopErr := s.children[i].stop()
@@ -133,12 +134,15 @@ func (s *site) deleteSnapshots(ctx context.Context) error {
 	return nil
 }
 
-// publish adds logs to MARGIN_IN.
+// publish adds logs to MARGIN_IN as a platform would, one plain message an event.
+// Servers that write each message to disk get atomic batches instead, as those are many times faster there.
 func (s *site) publish(ctx context.Context, logs ...log) (err error) {
 	var batch []*nats.Msg
 	flush := func() {
-		if len(batch) > 0 && err == nil {
-			s.inputs, err = store.PublishBatch(ctx, s.js, batch)
+		if s.inputs += uint64(len(batch)); len(batch) > 0 && s.isSync {
+			_, err = store.PublishBatch(ctx, s.js, batch)
+		} else if len(batch) > 0 {
+			err = s.publishPlainly(ctx, batch)
 		}
 		batch = batch[:0]
 	}
@@ -153,6 +157,20 @@ func (s *site) publish(ctx context.Context, logs ...log) (err error) {
 		}
 	}
 	flush()
+	return err
+}
+
+// publishPlainly asks for only the last acknowledgement, whose sequence shows whether all were stored.
+func (s *site) publishPlainly(ctx context.Context, batch []*nats.Msg) error {
+	for _, m := range batch[:len(batch)-1] {
+		if err := s.js.Conn().PublishMsg(m); err != nil {
+			return err
+		}
+	}
+	ack, err := s.js.PublishMsg(ctx, batch[len(batch)-1])
+	if err == nil && ack.Sequence != s.inputs {
+		return fmt.Errorf("%d of %d inputs were stored", ack.Sequence, s.inputs)
+	}
 	return err
 }
 
