@@ -43,6 +43,7 @@ type Engine struct {
 	outputs    []events.Output
 	snapshot   *Snapshot // the one being written
 	snapshots  uint32
+	prefetched uint32
 }
 
 // New returns an engine that has seen no event.

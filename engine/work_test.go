@@ -123,3 +123,14 @@ func TestWideValuesGoWithTheirPositions(t *testing.T) {
 		}
 	}
 }
+
+func TestPrefetchChangesNothing(t *testing.T) {
+	log, e := randomLog(1, 400), engine.New()
+	for i, in := range log {
+		e.Prefetch(log[i:])
+		e.Apply(in)
+	}
+	if !slices.Equal(snapshotOf(t, e), snapshotOf(t, after(log))) {
+		t.Error("the state differs")
+	}
+}

@@ -52,12 +52,21 @@ func (o *object) label(name string, need presence, maxChars int) string {
 	if !ok || len(text) == 0 && need == optional {
 		return ""
 	}
-	if len(bytes.TrimSpace(text)) == 0 || len(text) > maxChars && utf8.RuneCount(text) > maxChars ||
-		bytes.ContainsFunc(text, unicode.IsControl) {
+	if !isLabel(text) || len(text) > maxChars && utf8.RuneCount(text) > maxChars {
 		o.refuseField(name, fmt.Sprintf("give 1 to %d characters, not only spaces, with no line break or other control character", maxChars))
 		return ""
 	}
 	return string(text)
+}
+
+// isLabel reports whether text has more than spaces, and no control character.
+func isLabel(text []byte) bool {
+	for _, c := range text {
+		if c <= ' ' || c > '~' {
+			return len(bytes.TrimSpace(text)) > 0 && !bytes.ContainsFunc(text, unicode.IsControl)
+		}
+	}
+	return len(text) > 0
 }
 
 func (o *object) market() Market { return Market(o.label("market", required, maxLabelChars)) }

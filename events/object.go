@@ -30,8 +30,9 @@ type object struct {
 	members  []member
 	path     string // "" or, in a row, such as "products[3]."
 	askedAt  int
-	next     int  // where the search for a field starts, as most publishers keep the documented order
-	wasSound bool // no problem was known when the object was opened
+	next     int    // where the search for a field starts, as most publishers keep the documented order
+	lengths  uint64 // of the members' names, which tell at once that most absent fields are absent
+	wasSound bool   // no problem was known when the object was opened
 }
 
 type presence bool
@@ -52,7 +53,7 @@ func (d *document) open(data []byte) (object, error) {
 }
 
 func (d *document) object(data []byte, path string) (object, error) {
-	first := len(d.members)
+	first, lengths := len(d.members), uint64(0)
 	d.json.ResetBytes(data)
 	if d.json.Next() != jx.Object {
 		return object{}, errors.New("it does not start with {")
@@ -60,10 +61,13 @@ func (d *document) object(data []byte, path string) (object, error) {
 	err := d.json.ObjBytes(func(json *jx.Decoder, name []byte) error {
 		value, err := json.Raw()
 		d.members = append(d.members, member{name: name, value: trimLeadingSpace(value)})
+		lengths |= lengthBit(len(name))
 		return err
 	})
-	return object{doc: d, members: d.members[first:], path: path, askedAt: len(d.asked), wasSound: d.problem == ""}, err
+	return object{doc: d, members: d.members[first:], path: path, lengths: lengths, askedAt: len(d.asked), wasSound: d.problem == ""}, err
 }
+
+func lengthBit(length int) uint64 { return 1 << (length % 64) }
 
 func trimLeadingSpace(value []byte) []byte {
 	for len(value) > 0 && value[0] <= ' ' {
@@ -75,7 +79,7 @@ func trimLeadingSpace(value []byte) []byte {
 // raw returns a field's JSON, or nil if it is absent or null.
 func (o *object) raw(name string, need presence) []byte {
 	o.doc.asked = append(o.doc.asked, name)
-	for range o.members {
+	for left := len(o.members); left > 0 && o.lengths&lengthBit(len(name)) != 0; left-- {
 		if o.next == len(o.members) {
 			o.next = 0
 		}

@@ -203,18 +203,26 @@ func leastDone(checkpoints []store.Checkpoint) uint64 {
 // read applies the log.
 func (w *Worker) read(ctx context.Context) error {
 	interrupted := newComplaint(w.log, "reading was interrupted; resuming")
-	return w.store.ReadInput(ctx, w.applied, store.Reading{
-		Retry: func(err error) error { interrupted.report(err); return nil },
-		Handle: func(m store.Message) error {
-			in := events.DecodeMessage(m.Subject, m.Data)
-			w.mu.Lock()
-			outputs := w.engine.Apply(in)
-			w.applied = m.Mark
-			w.mu.Unlock()
-			w.metrics.countInput(in)
-			return w.outbox.Add(ctx, m, outputs)
-		},
-	})
+	for batch, err := range w.store.Events(ctx, w.applied, 0, func(err error) error { interrupted.report(err); return nil }) {
+		for i := 0; i < len(batch.Inputs) && err == nil; i++ {
+			err = w.outbox.Add(ctx, batch.Places[i], w.apply(batch, i))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *Worker) apply(batch store.Batch, i int) []events.Output {
+	w.metrics.countInput(batch.Inputs[i])
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if i == 0 {
+		w.engine.Prefetch(batch.Inputs)
+	}
+	w.applied = batch.Places[i].Mark
+	return w.engine.Apply(batch.Inputs[i])
 }
 
 // ErrStarting is the error of a worker that has no state to show yet.

@@ -99,7 +99,7 @@ func Weigh(log Log, trial Trial) (Impact, error) {
 	w := weighing{Trial: trial, before: engine.New(), raised: map[events.AccountID]Counts{}, logged: map[events.ID]events.Date{}}
 	for entry, err := range log {
 		if err == nil {
-			w.Sequence, err = entry.Sequence, w.apply(entry.Input)
+			w.Sequence, err = entry.Sequence, w.apply(entry)
 		}
 		if err != nil {
 			return Impact{}, err
@@ -138,8 +138,8 @@ type weighing struct {
 	logged        map[events.ID]events.Date // the log's own changes to the market
 }
 
-func (w *weighing) apply(in events.Input) error {
-	switch in := in.(type) {
+func (w *weighing) apply(entry Entry) error {
+	switch in := entry.Input.(type) {
 	case *events.DayStarted:
 		if today := w.before.Status().BusinessDate; w.From != 0 && in.BusinessDate >= w.From && in.BusinessDate > today {
 			if w.after == nil {
@@ -156,10 +156,10 @@ func (w *weighing) apply(in events.Input) error {
 		}
 	}
 
-	outputs := w.before.Apply(in)
+	outputs := entry.applyTo(w.before)
 	if w.after != nil {
 		w.count(outputs, Counts{Before: 1})
-		outputs = w.after.Apply(in)
+		outputs = entry.applyTo(w.after)
 		w.count(outputs, Counts{After: 1})
 	}
 	return w.Sink.takeAll(outputs)

@@ -27,6 +27,13 @@ type Entry struct {
 	// Sequence counts from 1. Last is the log's last sequence, or 0 if that is not known.
 	Sequence, Last uint64
 	Input          events.Input
+
+	ahead []events.Input // this one and some that follow, where they are known
+}
+
+func (entry Entry) applyTo(e *engine.Engine) []events.Output {
+	e.Prefetch(entry.ahead)
+	return e.Apply(entry.Input)
 }
 
 // Log yields inputs in order, and ends after the first error.
@@ -35,73 +42,58 @@ type Log = iter.Seq2[Entry, error]
 // Stream returns MARGIN_IN, as far as it reaches when the iteration starts.
 func Stream(ctx context.Context, js jetstream.JetStream) Log {
 	return func(yield func(Entry, error) bool) {
-		// Reading and decoding run beside the caller, and hand over a batch at a time.
-		const batchSize = 256
-		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		batches := make(chan []Entry, 4)
-		var failure error
-		go func() {
-			defer close(batches)
-			batch := make([]Entry, 0, batchSize)
-			failure = readInput(ctx, js, func(m store.Message, last uint64) error {
-				batch = append(batch, Entry{m.Sequence, last, events.DecodeMessage(m.Subject, m.Data)})
-				if len(batch) < batchSize && m.Sequence < last {
-					return nil
-				}
-				select {
-				case batches <- batch:
-					batch = make([]Entry, 0, batchSize)
-					return nil
-				case <-ctx.Done():
-					return ctx.Err()
-				}
-			})
-		}()
-		for batch := range batches {
-			for _, entry := range batch {
-				if !yield(entry, nil) {
+		s, last, err := openInput(ctx, js)
+		if err != nil {
+			yield(Entry{}, err)
+		}
+		if last == 0 {
+			return
+		}
+		for batch, err := range s.Events(ctx, store.Mark{}, last, store.GiveUpAfter(patience)) {
+			if err != nil {
+				yield(Entry{}, err)
+			}
+			ahead := batch.Inputs
+			for i, in := range batch.Inputs {
+				if !yield(Entry{Sequence: batch.Places[i].Sequence, Last: last, Input: in, ahead: ahead}, nil) {
 					return
 				}
+				ahead = nil
 			}
-		}
-		if failure != nil {
-			yield(Entry{}, failure)
 		}
 	}
 }
 
-func readInput(ctx context.Context, js jetstream.JetStream, handle func(m store.Message, last uint64) error) error {
+// openInput returns the last sequence of a log that is whole, and otherwise 0.
+func openInput(ctx context.Context, js jetstream.JetStream) (_ *store.Store, last uint64, _ error) {
 	s, err := store.OpenInput(ctx, js)
 	if err != nil {
-		return err
+		return nil, 0, err
 	}
 	state, err := s.CheckInput(ctx, store.Mark{})
-	if err != nil || state.LastSeq == 0 {
-		return err
+	if err != nil {
+		return nil, 0, err
 	}
-	return s.ReadInput(ctx, store.Mark{}, store.Reading{
-		Retry: store.GiveUpAfter(patience),
-		Handle: func(m store.Message) error {
-			if err := handle(m, state.LastSeq); err != nil || m.Sequence < state.LastSeq {
-				return err
-			}
-			return store.ErrStop
-		},
-	})
+	return s, state.LastSeq, nil
 }
 
 // Export writes MARGIN_IN as JSON Lines, so that line n is message n, and returns how many there are.
 // It calls progress after each.
-func Export(ctx context.Context, js jetstream.JetStream, w io.Writer, progress func(sequence, last uint64)) (count uint64, err error) {
-	err = readInput(ctx, js, func(m store.Message, last uint64) error {
+func Export(ctx context.Context, js jetstream.JetStream, w io.Writer, progress func(sequence, last uint64)) (count uint64, _ error) {
+	s, last, err := openInput(ctx, js)
+	if last == 0 {
+		return 0, err
+	}
+	err = s.ReadInput(ctx, store.Mark{}, store.Reading{Retry: store.GiveUpAfter(patience), Handle: func(m store.Message) error {
 		if _, err := w.Write(eventfile.ExportLine(m.Subject, m.Data)); err != nil {
 			return err
 		}
 		count++
-		progress(m.Sequence, last)
+		if progress(m.Sequence, last); m.Sequence == last {
+			return store.ErrStop
+		}
 		return nil
-	})
+	}})
 	return count, err
 }
 
@@ -167,7 +159,7 @@ func Run(log Log, sink Sink) (e *engine.Engine, sequence uint64, err error) {
 	e = engine.New()
 	for entry, err := range log {
 		if err == nil {
-			sequence, err = entry.Sequence, sink.takeAll(e.Apply(entry.Input))
+			sequence, err = entry.Sequence, sink.takeAll(entry.applyTo(e))
 		}
 		if err != nil {
 			return nil, 0, err

@@ -181,7 +181,7 @@ func (v *verifier) replayTo(sequence uint64) error {
 		}
 		v.applied = entry.Sequence
 		var counts map[store.Partition]int
-		for _, output := range v.engine.Apply(entry.Input) {
+		for _, output := range entry.applyTo(v.engine) {
 			if counts == nil {
 				counts = map[store.Partition]int{}
 			}

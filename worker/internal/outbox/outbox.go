@@ -58,7 +58,7 @@ func signal(c chan struct{}) {
 func (o *Outbox) Filled() <-chan struct{} { return o.filled }
 
 // Add takes the outputs of the log's next message, less those that are already stored.
-func (o *Outbox) Add(ctx context.Context, m store.Message, outputs []events.Output) error {
+func (o *Outbox) Add(ctx context.Context, m store.Place, outputs []events.Output) error {
 	o.mu.Lock()
 	wasBehind := o.isBehind
 	o.applied, o.isBehind = m.Mark, m.Pending > store.MaxBatch

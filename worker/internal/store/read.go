@@ -15,9 +15,14 @@ import (
 
 // Message is a stored message.
 type Message struct {
-	Mark
+	Place
 	Subject string
 	Data    []byte
+}
+
+// Place is where a message stands in its stream.
+type Place struct {
+	Mark
 	// Pending is about how many follow it.
 	Pending uint64
 }
@@ -216,7 +221,7 @@ func (c *consumer) receive(m jetstream.Msg) {
 		err = interruption{errors.New("a message was lost on its way")}
 	} else {
 		mark := Mark{Sequence: meta.Sequence.Stream, StoredAt: meta.Timestamp.UnixNano()}
-		err = c.handle(Message{Mark: mark, Subject: m.Subject(), Data: m.Data(), Pending: meta.NumPending})
+		err = c.handle(Message{Place{mark, meta.NumPending}, m.Subject(), m.Data()})
 	}
 	if err == nil {
 		c.reached = meta.Sequence.Stream
