@@ -128,6 +128,9 @@ const (
 
 // EncodeOutput returns the JSON of an output, as it is stored in MARGIN_OUT.
 func EncodeOutput(out Output) ([]byte, error) {
+	if call, ok := out.(*Call); ok {
+		return encodeCall(call)
+	}
 	return marshal(out)
 }
 

@@ -1,0 +1,122 @@
+package events
+
+import (
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"github.com/shopspring/decimal"
+)
+
+// callJSON writes a call byte for byte as marshal would, in a fraction of the time. Calls are
+// nearly all that a busy worker stores, and it encodes each batch while the stream waits.
+type callJSON struct {
+	data []byte
+	err  error
+}
+
+func encodeCall(c *Call) ([]byte, error) {
+	const usualBytes = 768
+	w := callJSON{data: make([]byte, 0, usualBytes)}
+	w.text(`{"type":`, string(c.Type))
+	w.text(`,"id":`, string(c.ID))
+	w.time(`,"time":`, c.Time)
+	w.text(`,"cause":{"id":`, string(c.Cause.ID))
+	w.text(`,"type":`, string(c.Cause.Type))
+	w.raw(`}`)
+	if c.Account != "" {
+		w.text(`,"account":`, string(c.Account))
+	}
+	w.text(`,"call_id":`, string(c.CallID))
+	w.data = strconv.AppendInt(append(w.data, `,"revision":`...), int64(c.Revision), 10)
+	w.decimal(`,"amount":`, c.Amount)
+	w.time(`,"due_at":`, c.DueAt)
+	if c.Increase != nil {
+		w.decimal(`,"increase":`, *c.Increase)
+	}
+	if !c.IncreaseDueAt.IsZero() {
+		w.time(`,"increase_due_at":`, c.IncreaseDueAt)
+	}
+	w.text(`,"currency":`, string(c.Currency))
+	w.text(`,"business_date":`, c.BusinessDate.String())
+	w.decimal(`,"initial_margin":`, c.InitialMargin)
+	w.decimal(`,"variation_margin":`, c.VariationMargin)
+	w.decimal(`,"requirement":`, c.Requirement)
+	w.decimal(`,"collateral":`, c.Collateral)
+	w.decimal(`,"shortfall":`, c.Shortfall)
+	writeTexts(&w, `,"parameter_ids":`, c.ParameterIDs)
+	writeTexts(&w, `,"warnings":`, c.Warnings)
+	w.raw(`}`)
+	return w.data, w.err
+}
+
+func (w *callJSON) raw(text string) { w.data = append(w.data, text...) }
+
+// text leaves whatever may need an escape to the library.
+func (w *callJSON) text(before, text string) {
+	w.raw(before)
+	for i := range len(text) {
+		if c := text[i]; c < ' ' || c == '"' || c == '\\' || c >= utf8.RuneSelf {
+			quoted, _ := marshal(text) // any string can be encoded
+			w.data = append(w.data, quoted...)
+			return
+		}
+	}
+	w.data = append(append(append(w.data, '"'), text...), '"')
+}
+
+func writeTexts[T ~string](w *callJSON, before string, texts []T) {
+	if w.raw(before); texts == nil {
+		w.raw("null")
+		return
+	}
+	w.raw("[")
+	for i, text := range texts {
+		w.text(","[:min(i, 1)], string(text))
+	}
+	w.raw("]")
+}
+
+func (w *callJSON) time(before string, t time.Time) {
+	w.raw(before)
+	w.raw(`"`)
+	if data, err := t.AppendText(w.data); err != nil {
+		w.err = err
+	} else {
+		w.data = append(data, '"')
+	}
+}
+
+func (w *callJSON) decimal(before string, d decimal.Decimal) {
+	w.raw(before)
+	w.raw(`"`)
+	if places := -int(d.Exponent()); places < 0 || places > int64Digits || d.NumDigits() > int64Digits {
+		w.raw(d.String())
+	} else {
+		w.data = appendScaled(w.data, d.CoefficientInt64(), places)
+	}
+	w.raw(`"`)
+}
+
+// appendScaled writes coefficient / 10^places with no trailing zeros.
+func appendScaled(data []byte, coefficient int64, places int) []byte {
+	for places > 0 && coefficient%10 == 0 {
+		coefficient, places = coefficient/10, places-1
+	}
+	if coefficient < 0 {
+		data, coefficient = append(data, '-'), -coefficient
+	}
+	if places == 0 {
+		return strconv.AppendInt(data, coefficient, 10)
+	}
+	unit := int64(1)
+	for range places {
+		unit *= 10
+	}
+	data = strconv.AppendInt(data, coefficient/unit, 10)
+	// Adding the unit gives the fraction its leading zeros, behind a 1 that becomes the point.
+	point := len(data)
+	data = strconv.AppendInt(data, unit+coefficient%unit, 10)
+	data[point] = '.'
+	return data
+}
