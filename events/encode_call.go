@@ -15,9 +15,8 @@ type callJSON struct {
 	err  error
 }
 
-func encodeCall(c *Call) ([]byte, error) {
-	const usualBytes = 768
-	w := callJSON{data: make([]byte, 0, usualBytes)}
+func appendCall(data []byte, c *Call) ([]byte, error) {
+	w := callJSON{data: data}
 	w.text(`{"type":`, string(c.Type))
 	w.text(`,"id":`, string(c.ID))
 	w.time(`,"time":`, c.Time)

@@ -128,10 +128,17 @@ const (
 
 // EncodeOutput returns the JSON of an output, as it is stored in MARGIN_OUT.
 func EncodeOutput(out Output) ([]byte, error) {
+	const usualBytes = 768
+	return AppendOutput(make([]byte, 0, usualBytes), out)
+}
+
+// AppendOutput appends what [EncodeOutput] returns to data.
+func AppendOutput(data []byte, out Output) ([]byte, error) {
 	if call, ok := out.(*Call); ok {
-		return encodeCall(call)
+		return appendCall(data, call)
 	}
-	return marshal(out)
+	encoded, err := marshal(out)
+	return append(data, encoded...), err
 }
 
 // DecodeOutput reads an output event. It passes over fields that a later release may add.

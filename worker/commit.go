@@ -1,14 +1,15 @@
 package worker
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker/internal/outbox"
 	"github.com/margind/margind/worker/internal/store"
 )
@@ -24,7 +25,7 @@ const (
 	flushLimit = time.Second
 )
 
-// commit stores the outputs of the partitions that this worker owns, one batch at a time, while reading goes on.
+// commit stores the outputs of the partitions that this worker owns, while reading goes on.
 func (w *Worker) commit(ctx context.Context) error {
 	c := committer{Worker: w, failed: newComplaint(w.log, "a commit failed; reading the checkpoints and trying again")}
 	gathered, progress := time.NewTicker(gatherLimit), time.NewTicker(progressInterval)
@@ -84,20 +85,16 @@ func (c *committer) flush(ctx context.Context) {
 	}
 }
 
-// step makes at most one commit, and reports whether it stored any output.
+// step makes one round of commits, and reports whether it stored any output with no failure.
 // Nothing is ever resent: after a failure the checkpoints say what is left to store.
 func (c *committer) step(ctx context.Context, scope outbox.Scope) bool {
 	err := c.readCheckpoints(ctx, c.unsure)
 	if err == nil {
 		c.unsure = nil
-		batch := c.outbox.Next(c.owned, scope)
-		if err = c.send(ctx, batch); err == nil {
-			return len(batch.Outputs) > 0
+		batches := c.outbox.Next(c.owned, scope)
+		if err = c.sendAll(ctx, batches); err == nil {
+			return slices.ContainsFunc(batches, func(b outbox.Batch) bool { return len(b.Outputs) > 0 })
 		}
-		for _, checkpoint := range batch.Checkpoints {
-			c.unsure = append(c.unsure, checkpoint.Partition)
-		}
-		c.metrics.commitFailures.Inc()
 	}
 	if store.IsOvertaken(err) {
 		c.log.Debug().Err(err).Msg("another worker committed first")
@@ -108,23 +105,31 @@ func (c *committer) step(ctx context.Context, scope outbox.Scope) bool {
 	return false
 }
 
-func (c *committer) send(ctx context.Context, batch outbox.Batch) error {
-	if len(batch.Checkpoints) == 0 {
-		return nil
+// sendAll returns one of the errors, if there are any.
+func (c *committer) sendAll(ctx context.Context, batches []outbox.Batch) error {
+	failures := make([]error, len(batches))
+	var sending sync.WaitGroup
+	for i, batch := range batches {
+		sending.Go(func() { failures[i] = c.send(ctx, batch) })
 	}
+	sending.Wait()
+	for i, batch := range batches {
+		if failures[i] != nil {
+			c.metrics.commitFailures.Inc()
+			for _, checkpoint := range batch.Checkpoints {
+				c.unsure = append(c.unsure, checkpoint.Partition)
+			}
+		}
+	}
+	return cmp.Or(failures...)
+}
+
+func (c *committer) send(ctx context.Context, batch outbox.Batch) error {
 	if !c.conn.IsConnected() {
 		return nats.ErrDisconnected
 	}
-	messages := make([]*nats.Msg, len(batch.Outputs), len(batch.Outputs)+len(batch.Checkpoints))
-	for i, output := range batch.Outputs {
-		data, err := events.EncodeOutput(output)
-		if err != nil {
-			return err
-		}
-		messages[i] = &nats.Msg{Subject: output.Subject(), Data: data}
-	}
 	began := time.Now()
-	if err := c.store.Commit(ctx, messages, batch.Checkpoints); err != nil {
+	if err := c.store.Commit(ctx, batch.Outputs, batch.Checkpoints); err != nil {
 		return err
 	}
 	c.outbox.Observe(batch.Checkpoints...)

@@ -51,7 +51,7 @@ type Config struct {
 	SnapshotEvents   uint64
 	SnapshotInterval time.Duration
 	// MaxUnstored is how many outputs may wait to be stored before the worker stops reading. More of
-	// them take memory, and keep other partitions going while one has no owner. Zero means 200,000.
+	// them keep other partitions going while one has no owner, but slow the garbage collector. Zero means 20,000.
 	MaxUnstored int
 	// Log gets the worker's messages. The zero Logger drops them.
 	Log zerolog.Logger
@@ -91,7 +91,7 @@ func New(conn *nats.Conn, config Config) *Worker {
 	config.Lease = cmp.Or(config.Lease, 5*time.Second)
 	config.SnapshotEvents = cmp.Or(config.SnapshotEvents, 1_000_000)
 	config.SnapshotInterval = cmp.Or(config.SnapshotInterval, 10*time.Minute)
-	config.MaxUnstored = cmp.Or(config.MaxUnstored, 200_000)
+	config.MaxUnstored = cmp.Or(config.MaxUnstored, 20_000)
 	host, _ := os.Hostname()
 	w := &Worker{conn: conn, config: config, id: cmp.Or(host, "worker") + "-" + strings.ToLower(rand.Text()[:6]), started: make(chan struct{})}
 	w.log = config.Log.With().Str("worker", w.id).Logger()

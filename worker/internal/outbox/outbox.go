@@ -24,7 +24,7 @@ type Outbox struct {
 	size     int
 	applied  store.Mark
 	isBehind bool // whether the reader has a backlog
-	turn     int  // the lane that the next batch starts with
+	turn     int  // counts the lanes visited, so that each gets its turn
 }
 
 type lane struct {
@@ -158,32 +158,45 @@ const (
 	Progress
 )
 
-// Next returns a batch for the given partitions. Its outputs stay in the outbox until they are observed.
-func (o *Outbox) Next(owned []store.Partition, scope Scope) (b Batch) {
+// Next returns batches for the given partitions. No two share a partition, so they may be
+// committed at the same time. Their outputs stay in the outbox until they are observed.
+func (o *Outbox) Next(owned []store.Partition, scope Scope) (batches []Batch) {
+	// A few at once keep the server busy while the next are encoded. It stages at most 50 for a stream.
+	const mostBatches = 4
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if scope == IfWorthwhile && !o.isWorthABatch() {
-		return b
+		return nil
 	}
-	o.turn++
-	for i := range owned {
-		l := &o.lanes[owned[(o.turn+i)%len(owned)]]
-		room := store.MaxBatch - len(b.Outputs) - len(b.Checkpoints) - 1
-		if room < 1 {
-			break
+	var b Batch
+	for range owned {
+		o.turn++
+		o.lanes[owned[o.turn%len(owned)]].fill(&b, o.applied, scope)
+		if b.room() < 1 {
+			if batches, b = append(batches, b), (Batch{}); len(batches) == mostBatches {
+				break
+			}
 		}
-		next := l.stored
-		taken := l.pending[:min(room, len(l.pending))]
-		if next.Position = (store.Position{Input: o.applied, Outputs: store.AllOutputs}); len(taken) < len(l.pending) {
-			next.Position = taken[len(taken)-1].at
-		}
-		if len(taken) == 0 && (scope != Progress || next.Compare(l.stored.Position) <= 0) {
-			continue
-		}
-		for _, e := range taken {
-			b.Outputs = append(b.Outputs, e.output)
-		}
-		b.Checkpoints = append(b.Checkpoints, next)
 	}
-	return b
+	if len(b.Checkpoints) > 0 {
+		batches = append(batches, b)
+	}
+	return batches
+}
+
+// room is how many outputs of one more partition fit, beside its checkpoint.
+func (b *Batch) room() int { return store.MaxBatch - len(b.Outputs) - len(b.Checkpoints) - 1 }
+
+func (l *lane) fill(b *Batch, applied store.Mark, scope Scope) {
+	next, taken := l.stored, l.pending[:min(b.room(), len(l.pending))]
+	if next.Position = (store.Position{Input: applied, Outputs: store.AllOutputs}); len(taken) < len(l.pending) {
+		next.Position = taken[len(taken)-1].at
+	}
+	if len(taken) == 0 && (scope != Progress || next.Compare(l.stored.Position) <= 0) {
+		return
+	}
+	for _, e := range taken {
+		b.Outputs = append(b.Outputs, e.output)
+	}
+	b.Checkpoints = append(b.Checkpoints, next)
 }

@@ -10,18 +10,14 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-	"github.com/synadia-io/orbit.go/jetstreamext"
 
 	"github.com/margind/margind/events"
 )
 
 const (
-	// MaxBatch is how many messages a server takes in one atomic batch.
-	MaxBatch = 1000
 	// MaxPartitions leaves most of a batch for outputs.
 	MaxPartitions = 256
 
@@ -95,14 +91,14 @@ type checkpointJSON struct {
 	FirstOutputs int `json:"first_outputs,omitempty"`
 }
 
-func (c Checkpoint) message() (*nats.Msg, error) {
+func (c Checkpoint) message() *nats.Msg {
 	wire := checkpointJSON{Version: checkpointVersion, Partitions: c.Partitions, Input: c.Input}
 	if c.Outputs != AllOutputs {
 		wire.FirstOutputs = c.Outputs
 	}
-	data, err := json.Marshal(wire)
+	data, _ := json.Marshal(wire) // it holds only numbers
 	guard := nats.Header{jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(c.Sequence, 10)}}
-	return &nats.Msg{Subject: c.Partition.subject(), Data: data, Header: guard}, err
+	return &nats.Msg{Subject: c.Partition.subject(), Data: data, Header: guard}
 }
 
 // ParseCheckpoint reads a stored checkpoint.
@@ -160,48 +156,6 @@ func (s *Store) Checkpoints(ctx context.Context) ([]Checkpoint, error) {
 func RefusePartitions(recorded, expected int) error {
 	return refusef("%s is kept in %d partitions, not %d; restart without --partitions, or change the count with 'margind repartition'",
 		events.OutputStream, recorded, expected)
-}
-
-// Commit stores outputs and the checkpoints that cover them: all, or nothing if any of those
-// checkpoints does not follow the latest of its partition. On success it sets their Sequence.
-// After an error the batch may or may not be stored, even later; only the checkpoints can tell.
-func (s *Store) Commit(ctx context.Context, outputs []*nats.Msg, checkpoints []Checkpoint) error {
-	batch := outputs
-	for _, c := range checkpoints {
-		m, err := c.message()
-		if err != nil {
-			return err
-		}
-		batch = append(batch, m)
-	}
-	last, err := PublishBatch(ctx, s.js, batch)
-	if err != nil {
-		return err
-	}
-	for i := range checkpoints {
-		checkpoints[i].Sequence = last - uint64(len(checkpoints)-1-i)
-	}
-	return nil
-}
-
-// PublishBatch stores messages of one stream atomically, and returns the last one's sequence.
-func PublishBatch(ctx context.Context, js jetstream.JetStream, batch []*nats.Msg) (uint64, error) {
-	const timeout = RequestTimeout + time.Second
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	// Waiting for the first message's answer would only add a round trip: the last one's says it all.
-	ack, err := jetstreamext.PublishMsgBatch(ctx, js, batch, jetstreamext.BatchFlowControl{AckFirst: false, AckTimeout: timeout})
-	if err != nil {
-		return 0, err
-	}
-	return ack.Sequence, nil
-}
-
-// IsOvertaken reports whether a commit failed because another worker's came first.
-func IsOvertaken(err error) bool {
-	const wrongLastSequence, wrongLastSequenceInFlight = 10071, 10164
-	refused, ok := errors.AsType[*jetstream.APIError](err)
-	return ok && (refused.ErrorCode == wrongLastSequence || refused.ErrorCode == wrongLastSequenceInFlight)
 }
 
 // Repartition changes the number of partitions. They must all be at the same input, with all its outputs stored.

@@ -17,8 +17,8 @@ func TestCheckpointsOfFormat1(t *testing.T) {
 		if err != nil || c != (Checkpoint{Partition: 7, Partitions: 16, Position: want, Sequence: 5}) {
 			t.Errorf("%s is read as %+v, %v", text, c, err)
 		}
-		if m, err := c.message(); err != nil || string(m.Data) != text {
-			t.Errorf("%s is written as %s, %v", text, m.Data, err)
+		if m := c.message(); string(m.Data) != text {
+			t.Errorf("%s is written as %s", text, m.Data)
 		}
 	}
 }
