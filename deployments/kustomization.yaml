@@ -1,0 +1,17 @@
+# kubectl create secret generic margind --from-env-file=deployments/.env
+# kubectl apply -k deployments
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - kubernetes/nats.yaml
+  - kubernetes/workers.yaml
+configMapGenerator:
+  - name: nats-config
+    files:
+      - nats/cluster.conf
+      - nats/users.conf
+images:
+  # Name the image that you have pushed.
+  - name: margind
+    newName: margind
+    newTag: latest

@@ -1,0 +1,53 @@
+# Alert rules for one fleet. Each has an entry in docs/runbook.md.
+# Every worker reports the whole book, so its gauges are taken with max; its counters of stored outputs are summed.
+groups:
+  - name: margind
+    rules:
+      - alert: MargindNoWorker
+        expr: (sum(margind_ready) or vector(0)) == 0
+        for: 30s
+        labels: {severity: page}
+        annotations: {summary: "No worker is ready, so no margin call is being made."}
+      - alert: MargindNoSpareWorker
+        expr: sum(margind_ready) == 1
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: "Only one worker is ready."}
+      - alert: MargindPartitionsUnowned
+        expr: sum(margind_partitions_owned) < max(margind_partitions)
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "Some accounts have no worker."}
+      - alert: MargindStalled
+        expr: min(margind_lag_events) > 0 and max(changes(margind_checkpoint_sequence[1m])) == 0
+        for: 30s
+        labels: {severity: page}
+        annotations: {summary: "Inputs are waiting, and a checkpoint has not moved for a minute."}
+      - alert: MargindLagging
+        expr: min(margind_lag_events) > 100000
+        for: 2m
+        labels: {severity: page}
+        annotations: {summary: "The calls are {{ $value }} inputs behind."}
+      - alert: MargindCommitsFailing
+        expr: sum(rate(margind_commit_failures_total[2m])) > 0.2
+        for: 3m
+        labels: {severity: page}
+        annotations: {summary: "Commits keep being refused, or go unanswered."}
+      - alert: MargindCommitsSlow
+        expr: histogram_quantile(0.99, sum by (le) (rate(margind_commit_seconds_bucket[5m]))) > 0.5
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: "One commit in a hundred takes more than half a second."}
+      - alert: MargindEventsRejected
+        expr: sum by (reason) (increase(margind_rejections_total[5m])) > 0
+        labels: {severity: page}
+        annotations: {summary: "Events were rejected as {{ $labels.reason }}, and are not in the margins."}
+      - alert: MargindTradesParked
+        expr: max(margind_parked_trades) > 0
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: "{{ $value }} trades wait to be margined."}
+      - alert: MargindSnapshotsFailing
+        expr: sum(increase(margind_snapshot_failures_total[30m])) > 0
+        labels: {severity: ticket}
+        annotations: {summary: "A snapshot could not be stored or restored, so a restart takes longer."}
