@@ -79,11 +79,10 @@ func writeTexts[T ~string](w *callJSON, before string, texts []T) {
 func (w *callJSON) time(before string, t time.Time) {
 	w.raw(before)
 	w.raw(`"`)
-	if data, err := t.AppendText(w.data); err != nil {
-		w.err = err
-	} else {
-		w.data = append(data, '"')
+	if w.err == nil {
+		w.data, w.err = t.AppendText(w.data)
 	}
+	w.raw(`"`)
 }
 
 func (w *callJSON) decimal(before string, d decimal.Decimal) {

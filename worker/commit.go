@@ -171,8 +171,8 @@ func (w *Worker) followCheckpoints(ctx context.Context) error {
 		if !w.lease.Serving() {
 			pause /= 10
 		}
-		if store.Pause(ctx, pause) != nil {
-			return nil
+		if err := store.Pause(ctx, pause); err != nil {
+			return err
 		}
 	}
 }

@@ -85,8 +85,9 @@ func TestImpactEqualsWhatPublishingThenDoes(t *testing.T) {
 		for i, after := range s.liveAccounts() {
 			total = total.Add(after.Requirement)
 			p, listed := predicted[after.Account]
-			if changed := !after.Requirement.Equal(before[i].Requirement); changed != listed || listed && !(p.Requirement.Before.Equal(before[i].Requirement) &&
-				p.Requirement.After.Equal(after.Requirement) && p.Shortfall.After.Equal(after.Shortfall) && p.Driver == "ONE") {
+			isRight := p.Requirement.Before.Equal(before[i].Requirement) && p.Requirement.After.Equal(after.Requirement) &&
+				p.Shortfall.After.Equal(after.Shortfall) && p.Driver == "ONE"
+			if changed := !after.Requirement.Equal(before[i].Requirement); changed != listed || listed && !isRight {
 				t.Errorf("%s went from %s to %s; predicted %+v", after.Account, before[i].Requirement, after.Requirement, p)
 			}
 		}

@@ -37,7 +37,7 @@ func (s *Store) Events(ctx context.Context, after Mark, last uint64, retry func(
 		}()
 		defer func() {
 			cancel()
-			for range queue { //nolint:revive // the reader must not be left blocked
+			for range queue { // the reader must not be left blocked
 			}
 		}()
 
