@@ -51,11 +51,18 @@ func appendCall(data []byte, c *Call) ([]byte, error) {
 
 func (w *callJSON) raw(text string) { w.data = append(w.data, text...) }
 
+var isPlain = func() (plain [256]bool) {
+	for c := ' '; c < utf8.RuneSelf; c++ {
+		plain[c] = c != '"' && c != '\\'
+	}
+	return plain
+}()
+
 // text leaves whatever may need an escape to the library.
 func (w *callJSON) text(before, text string) {
 	w.raw(before)
 	for i := range len(text) {
-		if c := text[i]; c < ' ' || c == '"' || c == '\\' || c >= utf8.RuneSelf {
+		if !isPlain[text[i]] {
 			quoted, _ := marshal(text) // any string can be encoded
 			w.data = append(w.data, quoted...)
 			return

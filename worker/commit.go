@@ -47,6 +47,7 @@ func (w *Worker) commit(ctx context.Context) error {
 		case <-w.lease.Changed():
 			if ctx.Err() == nil {
 				c.takeOver()
+				scope = outbox.Progress
 			}
 		case <-w.outbox.Filled():
 			scope = outbox.IfWorthwhile
@@ -89,10 +90,15 @@ func (c *committer) flush(ctx context.Context) {
 // Nothing is ever resent: after a failure the checkpoints say what is left to store.
 func (c *committer) step(ctx context.Context, scope outbox.Scope) bool {
 	err := c.readCheckpoints(ctx, c.unsure)
+	var draft *store.Draft
+	if first := c.outbox.First(c.owned); err == nil && first != nil && c.conn.IsConnected() {
+		draft, err = c.store.Open(first)
+		scope = max(scope, outbox.Outputs)
+	}
 	if err == nil {
 		c.unsure = nil
 		batches := c.outbox.Next(c.owned, scope)
-		if err = c.sendAll(ctx, batches); err == nil {
+		if err = c.sendAll(ctx, draft, batches); err == nil {
 			return slices.ContainsFunc(batches, func(b outbox.Batch) bool { return len(b.Outputs) > 0 })
 		}
 	}
@@ -106,11 +112,11 @@ func (c *committer) step(ctx context.Context, scope outbox.Scope) bool {
 }
 
 // sendAll returns one of the errors, if there are any.
-func (c *committer) sendAll(ctx context.Context, batches []outbox.Batch) error {
+func (c *committer) sendAll(ctx context.Context, draft *store.Draft, batches []outbox.Batch) error {
 	failures := make([]error, len(batches))
 	var sending sync.WaitGroup
 	for i, batch := range batches {
-		sending.Go(func() { failures[i] = c.send(ctx, batch) })
+		sending.Go(func() { failures[i] = c.send(ctx, draft, batch) })
 	}
 	sending.Wait()
 	for i, batch := range batches {
@@ -124,12 +130,12 @@ func (c *committer) sendAll(ctx context.Context, batches []outbox.Batch) error {
 	return cmp.Or(failures...)
 }
 
-func (c *committer) send(ctx context.Context, batch outbox.Batch) error {
+func (c *committer) send(ctx context.Context, draft *store.Draft, batch outbox.Batch) error {
 	if !c.conn.IsConnected() {
 		return nats.ErrDisconnected
 	}
 	began := time.Now()
-	if err := c.store.Commit(ctx, batch.Outputs, batch.Checkpoints); err != nil {
+	if err := c.store.Commit(ctx, draft, batch.Outputs, batch.Checkpoints); err != nil {
 		return err
 	}
 	c.outbox.Observe(batch.Checkpoints...)

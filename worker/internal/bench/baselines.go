@@ -84,3 +84,33 @@ func (c *bareCommitter) commit(ctx context.Context, count int) (err error) {
 	c.checkpoint, err = store.PublishBatch(ctx, c.js, append(batch, &nats.Msg{Subject: barePrefix + "checkpoint", Header: guard, Data: []byte("{}")}))
 	return err
 }
+
+// roundTrips times one publish and then one guarded commit, again and again.
+func (c *bareCommitter) roundTrips(ctx context.Context, trade []byte, lasting time.Duration) (times []time.Duration, _ error) {
+	for began := time.Now(); time.Since(began) < lasting; {
+		sent := time.Now()
+		_, err := c.js.Publish(ctx, barePrefix+"in", trade)
+		if err = errors.Join(err, c.commit(ctx, 1)); err != nil {
+			return nil, err
+		}
+		times = append(times, time.Since(sent))
+	}
+	return times, nil
+}
+
+// withBareLoad runs use while copies of the trades are published at the steady rate, to a stream that nothing reads.
+func (s *site) withBareLoad(ctx context.Context, trades []*nats.Msg, use func() error) error {
+	const name, prefix = "LOAD", "load."
+	if _, err := s.js.CreateStream(ctx, store.SafeConfig(name, "", s.role.Replicas, prefix+">")); err != nil {
+		return err
+	}
+	copies, published := make([]*nats.Msg, len(trades)), make(chan error)
+	for i, m := range trades {
+		copies[i] = &nats.Msg{Subject: prefix + m.Subject, Data: m.Data}
+	}
+	go func() {
+		_, err := s.publishSteadily(copies)
+		published <- err
+	}()
+	return errors.Join(use(), <-published, s.js.DeleteStream(ctx, name))
+}

@@ -21,7 +21,7 @@ func TestTheWorkloadsRunOnASmallBook(t *testing.T) {
 	if err := b.run(t.Context(), []string{"backlog", "calls", "trade", "memory", "restart"}); err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}
-	if got := strings.Count(out.String(), "(target: "); got != 9 {
-		t.Errorf("%d targets are judged, want 9:\n%s", got, &out)
+	if got := strings.Count(out.String(), "(target: "); got != 10 {
+		t.Errorf("%d targets are judged, want 10:\n%s", got, &out)
 	}
 }

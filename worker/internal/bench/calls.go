@@ -122,16 +122,19 @@ func (b *bench) latency(ctx context.Context, s *site, k *book, bare *bareCommitt
 	for i := range trades {
 		trades[i] = k.trade(k.random.IntN(k.accounts), 0)
 	}
-	var baseline, measured []time.Duration
-	for began := time.Now(); time.Since(began) < b.steady/2; {
-		sent := time.Now()
-		_, err := s.js.Publish(ctx, barePrefix+"in", trades[0].Data)
-		if err = errors.Join(err, bare.commit(ctx, 1)); err != nil {
-			return err
-		}
-		baseline = append(baseline, time.Since(sent))
+	idle, err := bare.roundTrips(ctx, trades[0].Data, b.steady/2)
+	if err != nil {
+		return err
+	}
+	var loaded, measured []time.Duration
+	if err := s.withBareLoad(ctx, trades, func() (err error) {
+		loaded, err = bare.roundTrips(ctx, trades[0].Data, b.steady)
+		return err
+	}); err != nil {
+		return err
 	}
 
+	s.inputs += uint64(len(trades))
 	if err := s.withNewCalls(ctx, len(trades), func(next func() (arrival, error)) error {
 		sent, err := s.publishSteadily(trades)
 		for i := 0; i < len(trades) && err == nil; i++ {
@@ -150,10 +153,13 @@ func (b *bench) latency(ctx context.Context, s *site, k *book, bare *bareCommitt
 		return err
 	}
 	p50, p99 := percentiles(measured)
-	bareP50, bareP99 := percentiles(baseline)
 	b.reportf(fmt.Sprintf("trade published to call received, at %d/s", steadyRate), "p50 %s, p99 %s", p50, p99)
-	b.reportf("bare publish plus one guarded commit, when idle", "p50 %s, p99 %s", bareP50, bareP99)
-	b.judge("p99 / bare p99", p99.Seconds()/bareP99.Seconds(), atMost(3))
+	for i, baseline := range [][]time.Duration{idle, loaded} {
+		when := [...]string{"when idle", "under that load"}[i]
+		bareP50, bareP99 := percentiles(baseline)
+		b.reportf("bare publish plus one guarded commit, "+when, "p50 %s, p99 %s", bareP50, bareP99)
+		b.judge("p99 / bare p99 "+when, p99.Seconds()/bareP99.Seconds(), atMost(3))
+	}
 	return nil
 }
 
@@ -168,7 +174,6 @@ func (s *site) publishSteadily(messages []*nats.Msg) (due []time.Time, _ error) 
 			return nil, err
 		}
 	}
-	s.inputs += uint64(len(messages))
 	return due, nil
 }
 

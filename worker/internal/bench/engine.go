@@ -163,7 +163,7 @@ func (b *bench) memory(context.Context) error {
 		return err
 	}
 	var weeks []float64
-	for range 6 {
+	for range 5 {
 		if err := apply(e, k.busyDays(5)); err != nil {
 			return err
 		}

@@ -28,7 +28,7 @@ var workloads = []workload{
 
 // bench is one run.
 type bench struct {
-	accounts int
+	accounts, partitions int
 	// steady is how long latency is measured for.
 	steady  time.Duration
 	isSync  bool
@@ -46,6 +46,7 @@ func main() {
 		names = append(names, w.name)
 	}
 	flag.IntVar(&b.accounts, "accounts", 100_000, "accounts in the usual book")
+	flag.IntVar(&b.partitions, "partitions", 0, "partitions (default: a worker's)")
 	flag.DurationVar(&b.steady, "steady", 20*time.Second, "how long to measure latency")
 	flag.BoolVar(&b.isSync, "sync", false, "run the servers with sync_interval: always, and leave out the relay, which that slows 20-fold")
 	flag.StringVar(&b.profile, "profile", "", "write each worker's CPU profile to this `FILE`, the last one winning")
@@ -84,7 +85,7 @@ func (b *bench) run(ctx context.Context, names []string) error {
 }
 
 func (b *bench) reportf(what, format string, args ...any) {
-	fmt.Fprintf(b.out, "  %-52s "+format+"\n", append([]any{what}, args...)...)
+	fmt.Fprintf(b.out, "  %-54s "+format+"\n", append([]any{what}, args...)...)
 }
 
 // target is a bound on a figure.

@@ -21,10 +21,11 @@ import (
 
 // site is a set of servers with margind's streams.
 type site struct {
-	js       jetstream.JetStream
-	role     workerRole
-	children []*child
-	isSync   bool
+	js         jetstream.JetStream
+	role       workerRole
+	children   []*child
+	partitions int
+	isSync     bool
 	// inputs is the length of MARGIN_IN.
 	inputs uint64
 }
@@ -35,7 +36,7 @@ func (b *bench) withSite(ctx context.Context, servers int, use func(*site) error
 	if err != nil {
 		return err
 	}
-	s := &site{isSync: b.isSync, role: workerRole{Replicas: servers, Profile: b.profile}}
+	s := &site{partitions: b.partitions, isSync: b.isSync, role: workerRole{Replicas: servers, Profile: b.profile}}
 	defer func() {
 		for i := len(s.children) - 1; i >= 0; i-- {
 			_, stopErr := s.children[i].stop()
@@ -114,7 +115,7 @@ func poll(ctx context.Context, check func() (bool, error)) error {
 
 func (s *site) createStreams(ctx context.Context) error {
 	return poll(ctx, func() (bool, error) {
-		_, _, err := store.Setup(ctx, s.js, store.Layout{Replicas: s.role.Replicas, RebuildOutput: true})
+		_, _, err := store.Setup(ctx, s.js, store.Layout{Partitions: s.partitions, Replicas: s.role.Replicas, RebuildOutput: true})
 		return true, err
 	})
 }

@@ -158,6 +158,23 @@ const (
 	Progress
 )
 
+// First returns the output that the next batch will start with. It returns nil if there
+// is none, and also in a backlog, when there is nothing to gain from letting more gather.
+func (o *Outbox) First(owned []store.Partition) events.Output {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for i := 0; i < len(owned) && !o.isBehind; i++ {
+		if l := &o.lanes[owned[(o.turn+1)%len(owned)]]; len(l.pending) > 0 {
+			if len(l.pending) >= store.MaxBatch/len(owned) {
+				return nil
+			}
+			return l.pending[0].output
+		}
+		o.turn++
+	}
+	return nil
+}
+
 // Next returns batches for the given partitions. No two share a partition, so they may be
 // committed at the same time. Their outputs stay in the outbox until they are observed.
 func (o *Outbox) Next(owned []store.Partition, scope Scope) (batches []Batch) {

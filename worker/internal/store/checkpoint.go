@@ -183,7 +183,7 @@ func (s *Store) Repartition(ctx context.Context, count int) (before int, err err
 	for i := range next {
 		next[i].Partitions = count
 	}
-	if err := s.Commit(ctx, nil, next); err != nil {
+	if err := s.Commit(ctx, nil, nil, next); err != nil {
 		return before, fmt.Errorf("committing the new checkpoints: %w; see 'margind status' for the count now in force", err)
 	}
 	return before, nil

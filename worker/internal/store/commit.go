@@ -22,13 +22,38 @@ const (
 // noFlowControl waits for no answer but the last message's, which says it all.
 var noFlowControl = jetstreamext.BatchFlowControl{AckFirst: false, AckTimeout: commitTimeout}
 
+// Draft is a batch that the server has opened for its first output, and that is not yet committed.
+type Draft struct {
+	first events.Output
+	batch jetstreamext.BatchPublisher
+}
+
+// Open starts a batch, and returns when the server is ready for the rest. On one server that takes
+// about half of a small commit's time, and outputs that are computed meanwhile can still join.
+func (s *Store) Open(first events.Output) (*Draft, error) {
+	data, err := events.EncodeOutput(first)
+	if err != nil {
+		return nil, err
+	}
+	batch, err := jetstreamext.NewBatchPublisher(s.js, jetstreamext.BatchFlowControl{AckFirst: true, AckTimeout: RequestTimeout})
+	if err == nil {
+		err = batch.Add(first.Subject(), data)
+	}
+	return &Draft{first, batch}, err
+}
+
 // Commit stores outputs and at least one checkpoint that covers them: all, or nothing if any of the
 // checkpoints does not follow the latest of its partition. On success it sets their Sequence.
 // After an error the batch may or may not be stored, even later; only the checkpoints can tell.
-func (s *Store) Commit(ctx context.Context, outputs []events.Output, checkpoints []Checkpoint) error {
+//
+// draft may be nil. One that the outputs do not start with is left for the server to drop.
+func (s *Store) Commit(ctx context.Context, draft *Draft, outputs []events.Output, checkpoints []Checkpoint) error {
 	ctx, cancel := context.WithTimeout(ctx, commitTimeout)
 	defer cancel()
 	batch, err := jetstreamext.NewBatchPublisher(s.js, noFlowControl)
+	if draft != nil && len(outputs) > 0 && outputs[0] == draft.first {
+		batch, outputs = draft.batch, outputs[1:]
+	}
 	// Each output is sent as it is encoded, so the server works meanwhile, and one buffer serves them all.
 	var data []byte
 	for i := 0; i < len(outputs) && err == nil; i++ {

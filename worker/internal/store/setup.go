@@ -124,7 +124,7 @@ func (s *Store) setupOutput(ctx context.Context, layout Layout) (err error) {
 	for p := range first {
 		first[p] = Checkpoint{Partition: Partition(p), Partitions: len(first), Position: Position{Outputs: AllOutputs}}
 	}
-	if err := s.Commit(ctx, nil, first); err != nil && !IsOvertaken(err) {
+	if err := s.Commit(ctx, nil, nil, first); err != nil && !IsOvertaken(err) {
 		return fmt.Errorf("storing the first checkpoints: %w", err)
 	}
 	return nil
