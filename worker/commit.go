@@ -89,14 +89,13 @@ func (c *committer) flush(ctx context.Context) {
 // step makes one round of commits, and reports whether it stored any output with no failure.
 // Nothing is ever resent: after a failure the checkpoints say what is left to store.
 func (c *committer) step(ctx context.Context, scope outbox.Scope) bool {
-	err := c.readCheckpoints(ctx, c.unsure)
+	err := c.settle(ctx)
 	var draft *store.Draft
 	if first := c.outbox.First(c.owned); err == nil && first != nil && c.conn.IsConnected() {
 		draft, err = c.store.Open(first)
 		scope = max(scope, outbox.Outputs)
 	}
 	if err == nil {
-		c.unsure = nil
 		batches := c.outbox.Next(c.owned, scope)
 		if err = c.sendAll(ctx, draft, batches); err == nil {
 			return slices.ContainsFunc(batches, func(b outbox.Batch) bool { return len(b.Outputs) > 0 })
@@ -143,33 +142,39 @@ func (c *committer) send(ctx context.Context, draft *store.Draft, batch outbox.B
 	return nil
 }
 
-// readCheckpoints drops from the outbox what the partitions have stored. Whether
-// an error is grounds to stop the worker is for the guard to judge.
-func (w *Worker) readCheckpoints(ctx context.Context, partitions []store.Partition) error {
-	for _, p := range partitions {
-		checkpoint, err := w.store.Checkpoint(ctx, p)
-		if err != nil {
-			return err
-		}
-		if checkpoint.Partitions != w.partitions {
-			return store.RefusePartitions(checkpoint.Partitions, w.partitions)
-		}
-		w.outbox.Observe(checkpoint)
+// settle finds out what the unsure partitions have stored. Whether an error is grounds to stop the worker is for the guard to judge.
+func (c *committer) settle(ctx context.Context) error {
+	if len(c.unsure) == 0 {
+		return nil
 	}
+	standings, err := c.store.Standings(ctx, c.unsure)
+	if err != nil {
+		return err
+	}
+	for _, s := range standings {
+		if s.Partitions != c.partitions {
+			return store.RefusePartitions(s.Partitions, c.partitions)
+		}
+		c.outbox.Settle(s)
+	}
+	c.unsure = nil
 	return nil
 }
 
 // followCheckpoints keeps up with the partitions that others own, and decides whether this worker is fit to own any.
 func (w *Worker) followCheckpoints(ctx context.Context) error {
 	for {
-		var behind []store.Partition
 		owned, last := w.lease.Owned(), max(w.lastInput.Load(), w.outbox.Applied().Sequence)
 		for _, c := range w.outbox.Stored() {
-			if c.Done() < last && !slices.Contains(owned, c.Partition) {
-				behind = append(behind, c.Partition)
+			if c.Done() >= last || slices.Contains(owned, c.Partition) {
+				continue
 			}
+			latest, err := w.store.Checkpoint(ctx, c.Partition)
+			if err != nil || latest.Partitions != w.partitions {
+				break // the guard reports a fault that lasts
+			}
+			w.outbox.Observe(latest)
 		}
-		_ = w.readCheckpoints(ctx, behind) // the guard reports a fault that lasts
 		if ctx.Err() == nil {
 			w.lease.SetServing(w.isFit())
 		}

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -250,6 +251,45 @@ func TestAFullOutputStreamHoldsTheWorkerBack(t *testing.T) {
 	}
 	s.reconfigure(events.OutputStream, func(c *jetstream.StreamConfig) { c.MaxBytes = -1 })
 	s.check()
+}
+
+// A lone server that reaches its own limit keeps the first part of the batch that it was committing.
+func TestABatchBrokenByAFullServerIsNotStoredTwice(t *testing.T) {
+	t.Parallel()
+	for name, isRestarted := range map[string]bool{"by the same worker": false, "by another": true} {
+		t.Run(name, func(t *testing.T) {
+			const limit, filler = 4 << 20, "FILLER"
+			s := &site{T: t, traffic: workertest.NewTraffic(t, 1, 900)}
+			s.servers = workertest.StartServers(t, 1, func(o *server.Options) { o.JetStreamMaxStore = limit })
+			s.js, s.worker = workertest.Connect(t, s.servers.URL()), s.start(worker.Config{Partitions: 3}).AwaitReady()
+			workertest.Publish(t, s.js, s.traffic.Opening()...)
+			before := s.check()
+			_, err := s.js.CreateStream(t.Context(), jetstream.StreamConfig{Name: filler})
+			s.must(err)
+			account, err := s.js.AccountInfo(t.Context())
+			s.must(err)
+			for room := limit - int(account.Store); room > 300_000; room -= 50_000 {
+				_, err := s.js.Publish(t.Context(), filler, make([]byte, 50_000))
+				s.must(err)
+			}
+
+			workertest.Publish(t, s.js, workertest.Messages(t, s.traffic.MarginChange(300))...)
+			s.worker.Log.Await(t, "a commit failed")
+			if last, err := s.stream(events.OutputStream).GetLastMsgForSubject(t.Context(), ">"); err != nil || !strings.HasPrefix(last.Subject, "margin.v1.out.call.") {
+				t.Fatalf("no batch was broken: %v", err)
+			}
+			if isRestarted {
+				s.worker.Conn.Close()
+			}
+			s.must(s.js.DeleteStream(t.Context(), filler))
+			if isRestarted {
+				s.start(quick)
+			}
+			if after := s.check(); after != 2*before {
+				t.Errorf("%d outputs are stored, want %d", after, 2*before)
+			}
+		})
+	}
 }
 
 func TestChangingThePartitionCount(t *testing.T) {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"iter"
 	"slices"
-	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -115,7 +114,7 @@ type impliedOutput struct {
 
 func (v *verifier) take(m store.Message) error {
 	if !store.IsCheckpoint(m.Subject) {
-		if v.Account == "" || v.Account == accountOf(m.Subject) {
+		if v.Account == "" || v.Account == store.AccountOf(m.Subject) {
 			v.stored = append(v.stored, m)
 		}
 		return nil
@@ -141,7 +140,7 @@ func (v *verifier) take(m store.Message) error {
 	}
 	var stored []store.Message
 	v.stored = slices.DeleteFunc(v.stored, func(m store.Message) bool {
-		isOwn := store.PartitionOf(accountOf(m.Subject), c.Partitions) == c.Partition
+		isOwn := store.PartitionOf(store.AccountOf(m.Subject), c.Partitions) == c.Partition
 		if isOwn {
 			stored = append(stored, m)
 		}
@@ -200,14 +199,6 @@ func (v *verifier) findUncovered(upTo uint64) {
 	if len(v.stored) > 0 && v.stored[0].Sequence <= upTo {
 		v.Difference = extra(v.stored[0])
 	}
-}
-
-// accountOf returns the account that an output's subject names, or "".
-func accountOf(subject string) events.AccountID {
-	if subject == (&events.Alert{}).Subject() {
-		return ""
-	}
-	return events.AccountID(subject[strings.LastIndexByte(subject, '.')+1:])
 }
 
 func firstDifference(implied []impliedOutput, stored []store.Message) (*Difference, error) {

@@ -30,6 +30,7 @@ type Outbox struct {
 type lane struct {
 	stored  store.Checkpoint
 	pending []entry
+	strays  int            // how many of the first pending ones are stored, though the checkpoint does not cover them
 	last    store.Position // of the latest output, stored or not
 }
 
@@ -132,12 +133,22 @@ func (o *Outbox) Observe(checkpoints ...store.Checkpoint) {
 			covered++
 		}
 		clear(l.pending[:covered])
-		if l.stored, l.pending = c, l.pending[covered:]; len(l.pending) == 0 {
+		if l.stored, l.pending, l.strays = c, l.pending[covered:], 0; len(l.pending) == 0 {
 			l.pending = nil
 		}
 		o.size -= covered
 	}
 	signal(o.room)
+}
+
+// Settle is Observe for a partition that this worker is about to commit for.
+func (o *Outbox) Settle(s store.Standing) {
+	o.Observe(s.Checkpoint)
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if l := &o.lanes[s.Partition]; l.stored.Sequence == s.Sequence {
+		l.strays = s.Strays
+	}
 }
 
 // Batch is what to commit next: outputs, and the checkpoints that cover them.
@@ -165,7 +176,7 @@ func (o *Outbox) First(owned []store.Partition) events.Output {
 	defer o.mu.Unlock()
 	for i := 0; i < len(owned) && !o.isBehind; i++ {
 		if l := &o.lanes[owned[(o.turn+1)%len(owned)]]; len(l.pending) > 0 {
-			if len(l.pending) >= store.MaxBatch/len(owned) {
+			if len(l.pending) >= store.MaxBatch/len(owned) || l.strays > 0 {
 				return nil
 			}
 			return l.pending[0].output
@@ -205,14 +216,17 @@ func (o *Outbox) Next(owned []store.Partition, scope Scope) (batches []Batch) {
 func (b *Batch) room() int { return store.MaxBatch - len(b.Outputs) - len(b.Checkpoints) - 1 }
 
 func (l *lane) fill(b *Batch, applied store.Mark, scope Scope) {
-	next, taken := l.stored, l.pending[:min(b.room(), len(l.pending))]
+	if len(l.pending) < l.strays { // this worker has yet to compute them
+		return
+	}
+	next, taken := l.stored, l.pending[:min(l.strays+b.room(), len(l.pending))]
 	if next.Position = (store.Position{Input: applied, Outputs: store.AllOutputs}); len(taken) < len(l.pending) {
 		next.Position = taken[len(taken)-1].at
 	}
 	if len(taken) == 0 && (scope != Progress || next.Compare(l.stored.Position) <= 0) {
 		return
 	}
-	for _, e := range taken {
+	for _, e := range taken[l.strays:] {
 		b.Outputs = append(b.Outputs, e.output)
 	}
 	b.Checkpoints = append(b.Checkpoints, next)

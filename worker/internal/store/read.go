@@ -17,6 +17,7 @@ import (
 type Message struct {
 	Place
 	Subject string
+	Header  nats.Header
 	Data    []byte
 }
 
@@ -65,15 +66,18 @@ type Selection struct {
 	Filter string
 	// LatestOnly starts from each subject's latest message, not from the first.
 	LatestOnly bool
+	// After, unless 0, starts from the message after this sequence.
+	After       uint64
+	HeadersOnly bool
 }
 
 // Read reads the selected messages in order, until ctx ends.
 func Read(ctx context.Context, js jetstream.JetStream, from Selection, r Reading) error {
-	config := jetstream.ConsumerConfig{FilterSubject: from.Filter}
+	config := jetstream.ConsumerConfig{FilterSubject: from.Filter, HeadersOnly: from.HeadersOnly}
 	if from.LatestOnly {
 		config.DeliverPolicy = jetstream.DeliverLastPerSubjectPolicy
 	}
-	return follow(ctx, js, from.Stream, config, 0, func() error { return nil }, r)
+	return follow(ctx, js, from.Stream, config, from.After, func() error { return nil }, r)
 }
 
 // GiveUpAfter returns a Retry for a command that must end: it fails once interruptions have followed one another for d.
@@ -216,15 +220,14 @@ func (c *consumer) receive(m jetstream.Msg) {
 	if c.over != nil {
 		return
 	}
-	meta, err := m.Metadata()
-	if c.delivered++; err != nil || meta.Sequence.Consumer != c.delivered {
+	place, number, err := deliveryOf(m)
+	if c.delivered++; err != nil || number != c.delivered {
 		err = interruption{errors.New("a message was lost on its way")}
 	} else {
-		mark := Mark{Sequence: meta.Sequence.Stream, StoredAt: meta.Timestamp.UnixNano()}
-		err = c.handle(Message{Place{mark, meta.NumPending}, m.Subject(), m.Data()})
+		err = c.handle(Message{place, m.Subject(), m.Headers(), m.Data()})
 	}
 	if err == nil {
-		c.reached = meta.Sequence.Stream
+		c.reached = place.Sequence
 		return
 	}
 	c.over = err
