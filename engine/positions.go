@@ -74,11 +74,11 @@ func (b *positionAccount) find(p *product) (at int, isHeld bool) {
 	return at, at < len(b.holdings) && b.holdings[at].product == p.index
 }
 
-// insert is [slices.Insert], but a long slice grows by only a quarter.
+// insert is [slices.Insert], but a slice grows by only 8 items or a quarter.
 func insert[T any](s []T, at int, v T) []T {
-	const leastGrowth = 4
+	const shortGrowth = 8
 	if len(s) == cap(s) {
-		s = append(slices.Grow([]T(nil), len(s)+max(leastGrowth, len(s)/4)), s...)
+		s = append(slices.Grow([]T(nil), len(s)+max(min(shortGrowth, 6*len(s)+1), len(s)/4)), s...)
 	}
 	return slices.Insert(s, at, v)
 }

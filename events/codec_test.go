@@ -35,6 +35,9 @@ var refusals = []struct {
 	{"cut short", trade[:60], events.Malformed, "not one JSON object"},
 	{"two objects", trade + trade, events.Malformed, "text follows"},
 	{"junk after", trade + " ?", events.Malformed, "text follows"},
+	{"trailing comma", tradeWith("}", ",}"), events.Malformed, "not one JSON object"},
+	{"leading zero", tradeWith(":10,", ":010,"), events.Malformed, "not one JSON object"},
+	{"raw tab in a string", tradeWith("OTP", "O\tP"), events.Malformed, "not one JSON object"},
 	{"not UTF-8", tradeWith("OTP", "R\xe1ba"), events.Malformed, "UTF-8"},
 	{"too large", trade + strings.Repeat(" ", events.MaxEventBytes), events.Malformed, "limit is 1048576"},
 	{"too deep", tradeWith(`"side"`, `"meta":{"a":`+strings.Repeat("[", 100_000)+`},"side"`), events.Malformed, "not one JSON object"},
@@ -192,7 +195,12 @@ func FuzzDecode(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if _, err := events.Decode([]byte(text)); err != nil {
+		_, err := events.Decode([]byte(text))
+		// A leading space takes the decoder off its short way for flat objects.
+		if _, slowErr := events.Decode([]byte(" " + text)); (err == nil) != (slowErr == nil) && len(text) < events.MaxEventBytes {
+			t.Fatalf("%q gives %v, but after a space %v", text, err, slowErr)
+		}
+		if err != nil {
 			return
 		}
 		if once := reencode(t, text); reencode(t, once) != once {

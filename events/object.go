@@ -45,6 +45,10 @@ const (
 // open checks the syntax of a whole event.
 func (d *document) open(data []byte) (object, error) {
 	d.members, d.asked, d.problem = d.members[:0], d.asked[:0], ""
+	if members, ok := splitFlat(d.members, data); ok {
+		d.members = members
+		return d.opened(0, ""), nil
+	}
 	root, err := d.object(data, "")
 	if err == nil && (d.json.Next() != jx.Invalid || !errors.Is(d.json.Skip(), io.EOF)) {
 		err = errors.New("text follows the closing brace")
@@ -53,7 +57,7 @@ func (d *document) open(data []byte) (object, error) {
 }
 
 func (d *document) object(data []byte, path string) (object, error) {
-	first, lengths := len(d.members), uint64(0)
+	first := len(d.members)
 	d.json.ResetBytes(data)
 	if d.json.Next() != jx.Object {
 		return object{}, errors.New("it does not start with {")
@@ -61,10 +65,18 @@ func (d *document) object(data []byte, path string) (object, error) {
 	err := d.json.ObjBytes(func(json *jx.Decoder, name []byte) error {
 		value, err := json.Raw()
 		d.members = append(d.members, member{name: name, value: trimLeadingSpace(value)})
-		lengths |= lengthBit(len(name))
 		return err
 	})
-	return object{doc: d, members: d.members[first:], path: path, lengths: lengths, askedAt: len(d.asked), wasSound: d.problem == ""}, err
+	return d.opened(first, path), err
+}
+
+// opened returns the object whose members are those from first on.
+func (d *document) opened(first int, path string) object {
+	o := object{doc: d, members: d.members[first:], path: path, askedAt: len(d.asked), wasSound: d.problem == ""}
+	for i := range o.members {
+		o.lengths |= lengthBit(len(o.members[i].name))
+	}
+	return o
 }
 
 func lengthBit(length int) uint64 { return 1 << (length % 64) }

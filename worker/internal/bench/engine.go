@@ -147,7 +147,8 @@ func (b *bench) memory(context.Context) error {
 		return err
 	}
 	remembering := liveHeap()
-	if err := apply(e, only(k.roll(8))); err != nil {
+	// The engine holds its last event's outputs, so a roll that does nothing follows each real one.
+	if err := apply(e, only(k.roll(8)), only(k.roll(0))); err != nil {
 		return err
 	}
 	forgetting, count := liveHeap(), float64(b.accounts*positions)
@@ -164,7 +165,7 @@ func (b *bench) memory(context.Context) error {
 	}
 	var weeks []float64
 	for range 5 {
-		if err := apply(e, k.busyDays(5)); err != nil {
+		if err := errors.Join(apply(e, k.busyDays(5)), apply(e, only(k.roll(0)))); err != nil {
 			return err
 		}
 		weeks = append(weeks, (liveHeap()-empty)/1e6)
