@@ -109,6 +109,9 @@ func TestEventTextStaysText(t *testing.T) {
 }
 
 func TestPagingAtAHundredThousandAccounts(t *testing.T) {
+	if testing.Short() {
+		t.Skip("-short leaves out the largest load")
+	}
 	s := newSite(t, 100_000, console.Access{})
 	for path, texts := range map[string][]string{
 		"/":                       {"1–50 of 100 000", `href="?page=2"`, ">A0<"},
