@@ -125,16 +125,16 @@ func (f *fleet) publishOnce(ctx context.Context, messages []*nats.Msg) (unanswer
 	return unanswered
 }
 
-// await waits for a state of the fleet, and returns it.
-func (f *fleet) await(check func(worker.Fleet) error) (status worker.Fleet) {
+// await waits for a state of the fleet.
+func (f *fleet) await(check func(worker.Fleet) error) {
 	f.t.Helper()
-	workertest.Eventually(f.t, func() (err error) {
-		if status, err = worker.FleetStatus(f.t.Context(), f.js); err != nil {
+	workertest.Eventually(f.t, func() error {
+		status, err := worker.FleetStatus(f.t.Context(), f.js)
+		if err != nil {
 			return err
 		}
 		return check(status)
 	})
-	return status
 }
 
 // awaitWorkers waits until so many share the partitions evenly.

@@ -73,7 +73,8 @@ func outside(t *testing.T, url, user string) jetstream.JetStream {
 }
 
 // receiveCalls reads the ready-made consumer as the margin-call service.
-func receiveCalls(t *testing.T, url string, count int) (calls []*events.Call) {
+func receiveCalls(t *testing.T, url string, count int) {
+	var calls []*events.Call
 	ctx, cancel := context.WithTimeout(t.Context(), workertest.Patience)
 	defer cancel()
 	consumer, err := client.NewCallConsumer(ctx, outside(t, url, "calls"), "calls")
@@ -86,7 +87,6 @@ func receiveCalls(t *testing.T, url string, count int) (calls []*events.Call) {
 	}); !errors.Is(err, context.Canceled) {
 		t.Fatalf("after %d of %d calls: %v", len(calls), count, err)
 	}
-	return calls
 }
 
 func TestEachUserCanDoItsJob(t *testing.T) {
