@@ -33,10 +33,10 @@ func (b *BadEvent) Type() Type { return b.Claimed }
 
 func (b *BadEvent) Error() string { return b.Message }
 
-// Decode reads and checks one input event. Its error is always a *[BadEvent].
+// Decode reads and checks one input event, in the [LatestEdition]. Its error is always a *[BadEvent].
 // The result does not refer to data.
 func Decode(data []byte) (Input, error) {
-	in := decode(data)
+	in := message{data: data}.read(LatestEdition)
 	if bad, ok := in.(*BadEvent); ok {
 		return nil, bad
 	}
@@ -46,7 +46,29 @@ func Decode(data []byte) (Input, error) {
 // DecodeMessage reads a message of MARGIN_IN. One that is not a valid event, or is on
 // another event's subject, comes back as a *[BadEvent].
 func DecodeMessage(subject string, data []byte) Input {
-	in, owner := decode(data), subjectAccount(subject)
+	return message{data: data, subject: subject, hasSubject: true}.read(LatestEdition)
+}
+
+// message is an input as it was sent.
+type message struct {
+	data       []byte
+	subject    string
+	hasSubject bool
+}
+
+func (m message) read(edition Edition) Input {
+	in, editionsDiffer := decode(m.data, edition)
+	if m.hasSubject {
+		in = checkSubject(in, m.subject, m.data)
+	}
+	if editionsDiffer {
+		keepSource(in, m, edition)
+	}
+	return in
+}
+
+func checkSubject(in Input, subject string, data []byte) Input {
+	owner := subjectAccount(subject)
 	if bad, ok := in.(*BadEvent); ok {
 		bad.Account = owner
 		return bad
@@ -113,29 +135,30 @@ func marshal(event any) ([]byte, error) {
 
 var documents = sync.Pool{New: func() any { return new(document) }}
 
-func decode(data []byte) Input {
+// decode also reports whether another edition might read the data differently.
+func decode(data []byte, edition Edition) (in Input, editionsDiffer bool) {
 	switch {
 	case len(data) > MaxEventBytes:
-		return malformed(data, "the event is %d bytes, and the limit is %d; split it into several", len(data), MaxEventBytes)
+		return malformed(data, "the event is %d bytes, and the limit is %d; split it into several", len(data), MaxEventBytes), false
 	case !utf8.Valid(data):
-		return malformed(data, "the event is not UTF-8 text; encode it as UTF-8")
+		return malformed(data, "the event is not UTF-8 text; encode it as UTF-8"), false
 	}
 	doc := documents.Get().(*document)
 	defer documents.Put(doc)
-	root, err := doc.open(data)
+	root, err := doc.open(data, edition)
 	if err != nil {
-		return malformed(data, "the event is not one JSON object (%s); send exactly one object in each message", clip(err.Error(), excerptBytes))
+		return malformed(data, "the event is not one JSON object (%s); send exactly one object in each message", clip(err.Error(), excerptBytes)), false
 	}
 
 	in, claimed, head := readInput(&root)
 	if doc.problem == "" {
-		return in
+		return in, doc.editionsDiffer
 	}
 	bad := &BadEvent{Header: head, Claimed: claimed, Reason: Invalid, Message: doc.problem, excerpt: excerpt(data)}
 	if account, _ := root.bytes("account", optional); AccountID(account).Valid() {
 		bad.Account = AccountID(account)
 	}
-	return bad
+	return bad, true
 }
 
 func malformed(data []byte, format string, args ...any) *BadEvent {

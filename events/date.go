@@ -84,7 +84,7 @@ func (d *Date) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// TimeOfDay is a wall-clock time in Budapest, in minutes after midnight.
+// TimeOfDay is a wall-clock time in the house's zone, in minutes after midnight.
 type TimeOfDay int
 
 // String writes t as HH:MM.

@@ -10,14 +10,9 @@ import (
 // maxIntradayMinutes is one week.
 const maxIntradayMinutes = 7 * 24 * 60
 
-var inputTypes = []Type{
-	TypeTradeExecuted, TypeTradeCancelled, TypeCollateralMoved, TypeParametersChanged, TypeInstrumentsListed,
-	TypePricesUpdated, TypeCollateralValued, TypeCalendarChanged, TypePolicyChanged, TypeDayStarted,
-}
-
 // readInput reads a whole event. The type and the header are as far as they could be read.
 func readInput(o *object) (in Input, claimed Type, head Header) {
-	claimed = choice(o, "type", required, inputTypes...)
+	declared := readType(o)
 	head = Header{ID: o.id("id"), Time: o.time()}
 	if meta := o.raw("meta", optional); meta != nil {
 		if meta[0] == '{' {
@@ -27,56 +22,43 @@ func readInput(o *object) (in Input, claimed Type, head Header) {
 		}
 	}
 
-	switch claimed {
-	case TypeTradeExecuted:
-		in = readTrade(o)
-	case TypeTradeCancelled:
-		in = &TradeCancelled{Account: o.account(), TradeID: o.id("trade_id")}
-	case TypeCollateralMoved:
-		in = &CollateralMoved{Account: o.account(), Amount: o.decimal("amount", anySign), Asset: o.asset(optional)}
-	case TypeParametersChanged:
-		in = readParameters(o)
-	case TypeInstrumentsListed:
-		in = readListing(o)
-	case TypePricesUpdated:
-		in = &PricesUpdated{
-			Market: o.market(), RatePct: o.optionalDecimal("rate_pct", anySign), Prices: rows(o, "prices", required, readPrice),
-		}
-	case TypeCollateralValued:
-		in = readValuations(o)
-	case TypeCalendarChanged:
-		in = &CalendarChanged{Holidays: list(o, "holidays", required, o.dateValue)}
-	case TypePolicyChanged:
-		in = readPolicy(o)
-	case TypeDayStarted:
-		in = readDay(o)
-	default:
+	if declared == nil {
 		text, _ := o.bytes("type", optional)
 		return nil, Type(clip(string(text), maxLabelChars)), head
 	}
+	if declared.since > Edition1 {
+		o.doc.editionsDiffer = true
+	}
+	in = declared.read(o)
 	o.close()
 	*in.Head() = head
-	return in, claimed, head
+	return in, declared.name, head
 }
 
 func readTrade(o *object) *TradeExecuted {
 	t := &TradeExecuted{
 		Account:         o.account(),
-		PositionAccount: PositionAccount(o.label("position_account", optional, maxLabelChars)),
+		PositionAccount: o.positionAccount(),
 		Market:          o.market(),
 		Product:         o.productCode("product", required),
 		Side:            choice(o, "side", required, Buy, Sell),
+		Quantity:        o.quantity(required, 1),
+		Price:           o.decimal("price", anySign),
+		SettlementDate:  o.date("settlement_date", optional),
+		Series:          readSeries(o),
 	}
-	quantity, _ := o.whole("quantity", required, 1, int64(MaxQuantity))
-	t.Quantity, t.Price = Quantity(quantity), o.decimal("price", anySign)
-	t.SettlementDate, t.Series = o.date("settlement_date", optional), readSeries(o)
-	if t.SettlementDate != 0 && t.Expiry != 0 {
-		o.refuseField("settlement_date", "a trade has a settlement_date (cash) or an expiry (derivatives); keep one")
+	checkBooking(o, "trade", t.Series, t.SettlementDate, t.Price)
+	return t
+}
+
+// checkBooking refuses a trade or a position whose date or price does not fit its kind of contract.
+func checkBooking(o *object, what string, series Series, settlement Date, price decimal.Decimal) {
+	if settlement != 0 && series.isDerivative() {
+		o.refuseField("settlement_date", "a "+what+" has a settlement_date (cash) or an expiry (derivatives); keep one")
 	}
-	if t.Price.IsNegative() && (t.Expiry == 0 || t.Strike != nil) {
+	if price.IsNegative() && (!series.isDerivative() || series.Strike != nil) {
 		o.refuseField("price", "only a future, which has an expiry and no strike, may have a negative price")
 	}
-	return t
 }
 
 func readSeries(o *object) Series {
@@ -85,14 +67,44 @@ func readSeries(o *object) Series {
 		Strike:  o.optionalDecimal("strike", positive),
 		PutCall: choice(o, "put_call", optional, PutOption, CallOption),
 	}
+	if o.gives("period", Edition2) {
+		s.Period = o.period()
+	}
+	term := "expiry"
+	if s.Period != "" {
+		term = "period"
+		if s.Expiry != 0 {
+			o.refuseField("period", "a contract is named by its expiry or by its period; keep one")
+		}
+	}
 	if s.Strike != nil || s.PutCall != "" {
-		for _, name := range [...]string{"expiry", "strike", "put_call"} {
+		for _, name := range [...]string{term, "strike", "put_call"} {
 			if o.raw(name, optional) == nil {
-				o.failf("%s%s is missing; an option needs expiry, strike and put_call", o.path, name)
+				o.failf("%s%s is missing; an option needs %s, strike and put_call", o.path, name, term)
 			}
 		}
 	}
 	return s
+}
+
+func readCancellation(o *object) *TradeCancelled {
+	return &TradeCancelled{Account: o.account(), TradeID: o.id("trade_id")}
+}
+
+func readCollateralMove(o *object) *CollateralMoved {
+	return &CollateralMoved{Account: o.account(), Amount: o.decimal("amount", anySign), Asset: o.asset(optional)}
+}
+
+func readCalendar(o *object) *CalendarChanged {
+	return &CalendarChanged{Holidays: list(o, "holidays", required, o.dateValue)}
+}
+
+func readPrices(o *object) *PricesUpdated {
+	return &PricesUpdated{
+		Market:  o.market(),
+		RatePct: o.optionalDecimal("rate_pct", anySign),
+		Prices:  rows(o, "prices", required, readPrice),
+	}
 }
 
 func readPrice(o *object) Price {
@@ -105,6 +117,9 @@ func readPrice(o *object) Price {
 			return o.decimalValue(name, value, anySign)
 		}),
 		Delta: o.optionalDecimal("delta", anySign),
+	}
+	if o.gives("replace", Edition2) {
+		p.Replace = o.flag("replace")
 	}
 	if p.RiskArray != nil && len(p.RiskArray) != Scenarios {
 		o.failf("%srisk_array has %d losses; give all %d", o.path, len(p.RiskArray), Scenarios)
@@ -154,7 +169,8 @@ func readValuations(o *object) *CollateralValued {
 			Asset: o.asset(required), Price: o.decimal("price", notNegative), HaircutPct: o.decimal("haircut_pct", percentage),
 		}
 		refuseRepeat(o, "asset", seen, v.Asset)
-		if v.Asset == HUF && (!v.Price.Equal(decimal.NewFromInt(1)) || !v.HaircutPct.IsZero()) {
+		// From edition 2 on the default currency may be a foreign one, but then its price is not 1.
+		if v.Asset == HUF && !v.countsInFull() && (v.Price.Equal(one) || o.refusedBefore(Edition2)) {
 			o.refuseField("asset", "HUF always counts in full; leave this row out")
 		}
 		return v
@@ -170,10 +186,20 @@ func readPolicy(o *object) *PolicyChanged {
 	if text, ok := o.bytes("morning_time", optional); ok {
 		p.MorningTime = new(TimeOfDay)
 		if p.MorningTime.UnmarshalText(text) != nil {
-			o.refuseField("morning_time", "write Budapest time as HH:MM, such as 08:50")
+			o.refuseField("morning_time", morningMend(o.doc.edition))
 		}
 	}
+	if o.gives("price_band", Edition2) {
+		p.PriceBand = o.optionalDecimal("price_band", positive)
+	}
 	return p
+}
+
+func morningMend(edition Edition) string {
+	if edition == Edition1 {
+		return "write Budapest time as HH:MM, such as 08:50"
+	}
+	return "write the house's local time as HH:MM, such as 08:50"
 }
 
 func readDay(o *object) *DayStarted {

@@ -7,8 +7,9 @@ import (
 )
 
 const (
-	maxTermYears     = 100
-	maxLookaheadDays = 365
+	maxTermYears      = 100
+	maxLookaheadDays  = 365
+	maxSettlementDays = 30
 )
 
 func readParameters(o *object) *ParametersChanged {
@@ -50,6 +51,9 @@ func readParameters(o *object) *ParametersChanged {
 			}
 		})
 	}
+	if o.gives("settlement_days", Edition2) {
+		p.SettlementDays = o.optionalInt("settlement_days", 0, maxSettlementDays)
+	}
 	refuseOtherKindsLists(o, p)
 	return p
 }
@@ -63,6 +67,8 @@ func refuseOtherKindsLists(o *object, p *ParametersChanged) {
 		o.refuseField("series", cashOnly)
 	case p.Kind == Derivatives && len(p.FaceValueRules) > 0:
 		o.refuseField("face_value_rules", cashOnly)
+	case p.Kind == Derivatives && p.SettlementDays != nil:
+		o.refuseField("settlement_days", cashOnly)
 	case p.Kind == Cash && len(p.ProductSpreads) > 0:
 		o.refuseField("product_spreads", derivativesOnly)
 	case p.Kind == Cash && p.Scenarios != nil && *p.Scenarios != ScenarioSettings{}:
@@ -112,7 +118,7 @@ func readRates(o *object) map[Currency]decimal.Decimal {
 			o.failf("fx.%s is given twice; keep one", name)
 		}
 		rates[currency] = o.decimalValue(name, m.value, positive)
-		if currency == HUF && !rates[currency].Equal(decimal.NewFromInt(1)) {
+		if currency == HUF && !rates[currency].Equal(one) && o.refusedBefore(Edition2) {
 			o.refuse(name, m.value, "a forint is always 1 HUF; leave it out")
 		}
 	}

@@ -115,7 +115,7 @@ func choice[T ~string](o *object, name string, need presence, choices ...T) T {
 		return ""
 	}
 	for _, c := range choices {
-		if len(text) == len(c) && strings.EqualFold(string(text), string(c)) {
+		if matchesChoice(text, string(c)) {
 			return c
 		}
 	}
@@ -125,6 +125,37 @@ func choice[T ~string](o *object, name string, need presence, choices ...T) T {
 	}
 	o.refuseField(name, "use one of "+strings.Join(names, ", "))
 	return ""
+}
+
+func matchesChoice(text []byte, choice string) bool {
+	return len(text) == len(choice) && strings.EqualFold(string(text), choice)
+}
+
+// flag reads true or false. An absent one is false.
+func (o *object) flag(name string) bool {
+	value := o.raw(name, optional)
+	if value != nil && value[0] != 't' && value[0] != 'f' {
+		o.refuse(name, value, "give true or false, without quotes")
+	}
+	return value != nil && value[0] == 't'
+}
+
+func (o *object) period() Period {
+	text, ok := o.bytes("period", optional)
+	period := Period(bytes.ToUpper(text))
+	if ok && !period.wellFormed() {
+		o.refuseField("period", "give the year and month, and up to 3 more digits or letters, such as 201606 or 201606S0")
+	}
+	return period
+}
+
+func (o *object) positionAccount() PositionAccount {
+	return PositionAccount(o.label("position_account", optional, maxLabelChars))
+}
+
+func (o *object) quantity(need presence, least Quantity) Quantity {
+	quantity, _ := o.whole("quantity", need, int64(least), int64(MaxQuantity))
+	return Quantity(quantity)
 }
 
 func (o *object) date(name string, need presence) Date {

@@ -7,23 +7,6 @@ import (
 	"github.com/shopspring/decimal"
 )
 
-// Type is the value of an event's "type" field.
-type Type string
-
-// The types of input event.
-const (
-	TypeTradeExecuted     Type = "trade.executed"
-	TypeTradeCancelled    Type = "trade.cancelled"
-	TypeCollateralMoved   Type = "collateral.moved"
-	TypeParametersChanged Type = "parameters.changed"
-	TypeInstrumentsListed Type = "instruments.listed"
-	TypePricesUpdated     Type = "prices.updated"
-	TypeCollateralValued  Type = "collateral.valued"
-	TypeCalendarChanged   Type = "calendar.changed"
-	TypePolicyChanged     Type = "policy.changed"
-	TypeDayStarted        Type = "day.started"
-)
-
 // Input is a pointer to one of this package's input events, or to a [BadEvent].
 type Input interface {
 	// Type returns the event's type.
@@ -38,6 +21,9 @@ type Header struct {
 	Time time.Time `json:"time"`
 	// Meta is a JSON object for the publisher's own use. It affects no figure.
 	Meta json.RawMessage `json:"meta,omitempty"`
+
+	// source is nil if every edition reads the event alike.
+	source *source
 }
 
 // Head returns h.
@@ -45,26 +31,33 @@ func (h *Header) Head() *Header { return h }
 
 // AccountOf returns the account of an account event, and "" for a market event.
 func AccountOf(in Input) AccountID {
-	switch in := in.(type) {
-	case *TradeExecuted:
-		return in.Account
-	case *TradeCancelled:
-		return in.Account
-	case *CollateralMoved:
-		return in.Account
-	case *BadEvent:
-		return in.Account
+	if owned, ok := in.(accountEvent); ok {
+		return owned.account()
 	}
 	return ""
 }
 
+// accountEvent is an input that travels on its account's subject.
+type accountEvent interface {
+	account() AccountID
+}
+
+func (t *TradeExecuted) account() AccountID   { return t.Account }
+func (t *TradeCancelled) account() AccountID  { return t.Account }
+func (c *CollateralMoved) account() AccountID { return c.Account }
+func (b *BadEvent) account() AccountID        { return b.Account }
+
 // Series tells the contracts of one derivative product apart. A future has only an
-// expiry, an option has all three fields, and a cash product has none.
+// expiry, an option has a strike and a right too, and a cash product has no field set.
 type Series struct {
 	Expiry  Date             `json:"expiry,omitzero"`
 	Strike  *decimal.Decimal `json:"strike,omitempty"`
 	PutCall PutCall          `json:"put_call,omitempty"`
+	// Period names the contract in place of Expiry, from edition 2 on.
+	Period Period `json:"period,omitempty"`
 }
+
+func (s Series) isDerivative() bool { return s.Expiry != 0 || s.Period != "" }
 
 // TradeExecuted is one account's side of a trade.
 type TradeExecuted struct {
@@ -76,7 +69,7 @@ type TradeExecuted struct {
 	Side            Side            `json:"side"`
 	Quantity        Quantity        `json:"quantity"`
 	Price           decimal.Decimal `json:"price"`
-	// SettlementDate is for cash markets. Zero means two trading days after the day of booking.
+	// SettlementDate is for cash markets. Zero means the market's settlement days after the day of booking.
 	SettlementDate Date `json:"settlement_date,omitzero"`
 	Series
 }
@@ -93,7 +86,7 @@ type CollateralMoved struct {
 	Header
 	Account AccountID       `json:"account"`
 	Amount  decimal.Decimal `json:"amount"`
-	// Asset is HUF when empty.
+	// Asset is the house's currency when empty.
 	Asset Asset `json:"asset,omitempty"`
 }
 
@@ -110,7 +103,7 @@ type Instrument struct {
 	ISIN  ISIN            `json:"isin"`
 	Name  ProductCode     `json:"name,omitempty"`
 	Class InstrumentClass `json:"class"`
-	// Currency is HUF when empty.
+	// Currency is the house's when empty.
 	Currency  Currency         `json:"currency,omitempty"`
 	Series    SeriesName       `json:"series,omitempty"`
 	FaceValue *decimal.Decimal `json:"face_value,omitempty"`
@@ -125,16 +118,19 @@ type PricesUpdated struct {
 	Prices  []Price          `json:"prices"`
 }
 
-// Price is one row of [PricesUpdated]. It replaces the contract's earlier row whole.
+// Price is one row of [PricesUpdated]. In edition 1 it replaces the contract's earlier row whole.
+// From edition 2 on it changes only the fields that it carries.
 type Price struct {
 	Product ProductCode `json:"product"`
 	Series
 	Price         *decimal.Decimal `json:"price,omitempty"`
 	VolatilityPct *decimal.Decimal `json:"volatility_pct,omitempty"`
-	// RiskArray is the 16 losses, in HUF, of one long contract.
+	// RiskArray is the 16 losses, in the house's currency, of one long contract.
 	RiskArray []decimal.Decimal `json:"risk_array,omitempty"`
 	// Delta goes with RiskArray, and is 1 when nil.
 	Delta *decimal.Decimal `json:"delta,omitempty"`
+	// Replace drops the fields that the row does not carry, from edition 2 on.
+	Replace bool `json:"replace,omitempty"`
 }
 
 // CollateralValued prices collateral assets. Assets that it does not name keep their valuation.
@@ -146,7 +142,7 @@ type CollateralValued struct {
 // Valuation is one row of [CollateralValued].
 type Valuation struct {
 	Asset Asset `json:"asset"`
-	// Price is in HUF a unit.
+	// Price is that of one unit, in the house's currency.
 	Price      decimal.Decimal `json:"price"`
 	HaircutPct decimal.Decimal `json:"haircut_pct"`
 }
@@ -164,6 +160,8 @@ type PolicyChanged struct {
 	MinimumChange   *decimal.Decimal `json:"minimum_change,omitempty"`
 	IntradayMinutes *int             `json:"intraday_minutes,omitempty"`
 	MorningTime     *TimeOfDay       `json:"morning_time,omitempty"`
+	// PriceBand is how many price ranges a price may move without a doubt, from edition 2 on.
+	PriceBand *decimal.Decimal `json:"price_band,omitempty"`
 }
 
 // DayStarted ends one business day and starts the next.

@@ -17,6 +17,9 @@ type document struct {
 	members []member // of every object that is open, outermost first
 	asked   []string // the fields that those objects know
 	problem string   // the first one
+	edition Edition
+	// editionsDiffer is set once the event has shown something that not every edition accepts.
+	editionsDiffer bool
 }
 
 type member struct {
@@ -43,8 +46,12 @@ const (
 )
 
 // open checks the syntax of a whole event.
-func (d *document) open(data []byte) (object, error) {
-	d.members, d.asked, d.problem = d.members[:0], d.asked[:0], ""
+func (d *document) open(data []byte, edition Edition) (object, error) {
+	d.members = d.members[:0]
+	d.asked = d.asked[:0]
+	d.problem = ""
+	d.edition = edition
+	d.editionsDiffer = false
 	if members, ok := splitFlat(d.members, data); ok {
 		d.members = members
 		return d.opened(0, ""), nil

@@ -10,15 +10,18 @@ import (
 
 // The types of output event.
 const (
-	TypeCallRaised      Type = "call.raised"
-	TypeCallUpdated     Type = "call.updated"
-	TypeCallCleared     Type = "call.cleared"
-	TypeStatementIssued Type = "statement.issued"
-	TypeTradeParked     Type = "trade.parked"
-	TypeEventRejected   Type = "event.rejected"
+	TypeCallRaised         Type = "call.raised"
+	TypeCallUpdated        Type = "call.updated"
+	TypeCallCleared        Type = "call.cleared"
+	TypeStatementIssued    Type = "statement.issued"
+	TypeTradeParked        Type = "trade.parked"
+	TypeEventRejected      Type = "event.rejected"
+	TypeDataDoubted        Type = "data.doubted"
+	TypeWithdrawalApproved Type = "withdrawal.approved"
+	TypeWithdrawalRefused  Type = "withdrawal.refused"
 )
 
-// Output is a *[Call], a *[Statement] or an *[Alert].
+// Output is a *[Call], a *[Statement], an *[Alert], a *[DataDoubted] or a *[Withdrawal].
 type Output interface {
 	// Head returns the fields that every output has.
 	Head() *OutputHeader
@@ -34,7 +37,7 @@ type OutputHeader struct {
 	// Time is the cause's, in UTC.
 	Time  time.Time `json:"time"`
 	Cause Cause     `json:"cause"`
-	// Account is empty only in an alert that belongs to no account.
+	// Account is empty only in an alert or a doubt that belongs to no account.
 	Account AccountID `json:"account,omitempty"`
 }
 
@@ -47,13 +50,13 @@ type Cause struct {
 	Type Type `json:"type"`
 }
 
-// Figures are an account's totals, in HUF.
+// Figures are an account's totals, in the house's currency.
 type Figures struct {
 	InitialMargin   decimal.Decimal `json:"initial_margin"`
 	VariationMargin decimal.Decimal `json:"variation_margin"`
-	// Requirement is the two margins together, rounded up to a whole forint.
+	// Requirement is the two margins together, rounded up to a whole unit.
 	Requirement decimal.Decimal `json:"requirement"`
-	// Collateral is its value after haircuts, rounded down to a whole forint.
+	// Collateral is its value after haircuts, rounded down to a whole unit.
 	Collateral decimal.Decimal `json:"collateral"`
 	Shortfall  decimal.Decimal `json:"shortfall"`
 }
@@ -86,7 +89,9 @@ type Statement struct {
 	BusinessDate Date `json:"business_date"`
 	// Settlement is the day's futures results and option premiums. Positive: the account receives.
 	Settlement decimal.Decimal `json:"settlement"`
-	Currency   Currency        `json:"currency"`
+	// Adjustment is the part of Settlement that corrects earlier statements after a void. It is nil if there is none.
+	Adjustment *decimal.Decimal `json:"adjustment,omitempty"`
+	Currency   Currency         `json:"currency"`
 	// Figures are those after the roll.
 	Figures
 	// Warnings name the results that could not be settled.
@@ -157,6 +162,10 @@ func DecodeOutput(data []byte) (Output, error) {
 		out = new(Statement)
 	case TypeTradeParked, TypeEventRejected:
 		out = new(Alert)
+	case TypeDataDoubted:
+		out = new(DataDoubted)
+	case TypeWithdrawalApproved, TypeWithdrawalRefused:
+		out = new(Withdrawal)
 	default:
 		return nil, fmt.Errorf("%q is not a type of output event", head.Type)
 	}

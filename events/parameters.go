@@ -14,20 +14,22 @@ type ParametersChanged struct {
 	Mode          Mode       `json:"mode"`
 
 	Products []ProductRow `json:"products,omitzero"`
-	// FX gives the HUF rate of each other currency.
+	// FX gives the rate of each other currency, in the house's.
 	FX             map[Currency]decimal.Decimal `json:"fx,omitzero"`
 	Series         []SeriesRow                  `json:"series,omitzero"`
 	FaceValueRules []FaceValueRule              `json:"face_value_rules,omitzero"`
 	// ProductSpreads are in priority order.
 	ProductSpreads []ProductSpread   `json:"product_spreads,omitzero"`
 	Scenarios      *ScenarioSettings `json:"scenarios,omitempty"`
+	// SettlementDays is how many trading days a cash trade takes to settle, from edition 2 on. The default is 2.
+	SettlementDays *int `json:"settlement_days,omitempty"`
 }
 
 // Type returns [TypeParametersChanged].
 func (*ParametersChanged) Type() Type { return TypeParametersChanged }
 
-// ProductRow holds one product's parameters. Margins and charges are in HUF a
-// piece or contract; ranges are in units of the price.
+// ProductRow holds one product's parameters. Margins and charges are in the house's
+// currency, for one piece or contract; ranges are in units of the price.
 type ProductRow struct {
 	Code ProductCode `json:"code"`
 

@@ -10,17 +10,21 @@ const (
 
 // The subjects, and the wildcards that cover each family of them.
 const (
-	AllInputs     = "margin.v1.in.>"
-	MarketSubject = "margin.v1.in.market"
-	AllOutputs    = "margin.v1.out.>"
-	AllCalls      = callPrefix + "*"
-	AllStatements = statementPrefix + "*"
-	AllAlerts     = alertPrefix + ">"
+	AllInputs      = "margin.v1.in.>"
+	MarketSubject  = "margin.v1.in.market"
+	AllOutputs     = "margin.v1.out.>"
+	AllCalls       = callPrefix + "*"
+	AllStatements  = statementPrefix + "*"
+	AllAlerts      = alertPrefix + ">"
+	AllDoubts      = doubtPrefix + ">"
+	AllWithdrawals = withdrawalPrefix + "*"
 
-	accountPrefix   = "margin.v1.in.account."
-	callPrefix      = "margin.v1.out.call."
-	statementPrefix = "margin.v1.out.statement."
-	alertPrefix     = "margin.v1.out.alert."
+	accountPrefix    = "margin.v1.in.account."
+	callPrefix       = "margin.v1.out.call."
+	statementPrefix  = "margin.v1.out.statement."
+	alertPrefix      = "margin.v1.out.alert."
+	doubtPrefix      = "margin.v1.out.doubt."
+	withdrawalPrefix = "margin.v1.out.withdrawal."
 )
 
 // Subject returns the subject on which an input must be published.
@@ -46,9 +50,17 @@ func (c *Call) Subject() string { return callPrefix + string(c.Account) }
 func (s *Statement) Subject() string { return statementPrefix + string(s.Account) }
 
 // Subject returns margin.v1.out.alert.account.<account> or, with no account, margin.v1.out.alert.market.
-func (a *Alert) Subject() string {
-	if a.Account == "" {
-		return alertPrefix + "market"
+func (a *Alert) Subject() string { return accountOrMarket(alertPrefix, a.Account) }
+
+// Subject returns margin.v1.out.doubt.account.<account> or, with no account, margin.v1.out.doubt.market.
+func (d *DataDoubted) Subject() string { return accountOrMarket(doubtPrefix, d.Account) }
+
+// Subject returns margin.v1.out.withdrawal.<account>.
+func (w *Withdrawal) Subject() string { return withdrawalPrefix + string(w.Account) }
+
+func accountOrMarket(prefix string, account AccountID) string {
+	if account == "" {
+		return prefix + "market"
 	}
-	return alertPrefix + "account." + string(a.Account)
+	return prefix + "account." + string(account)
 }

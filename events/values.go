@@ -41,9 +41,11 @@ type (
 	CallID string
 	// Quantity is a whole number of pieces or contracts.
 	Quantity int64
+	// Period is a clearing house's code for a contract month or day, such as 201606S0, in capitals.
+	Period string
 )
 
-// HUF is the currency of every figure, and the default collateral asset.
+// HUF is the [DefaultCurrency].
 const HUF = "HUF"
 
 // Valid reports whether a is 1 to 64 ASCII letters, digits, underscores or hyphens.
@@ -68,6 +70,17 @@ func (i ISIN) wellFormed() bool {
 		}
 	}
 	return true
+}
+
+// wellFormed reports whether p is a year's four digits, and then 2 to 5 digits or capitals.
+func (p Period) wellFormed() bool {
+	const yearDigits, shortest, longest = 4, 6, 9
+	for i := range len(p) {
+		if !isDigit(p[i]) && (i < yearDigits || !isCapital(p[i])) {
+			return false
+		}
+	}
+	return len(p) >= shortest && len(p) <= longest
 }
 
 func (c Currency) wellFormed() bool {
