@@ -15,6 +15,7 @@ import (
 
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker"
+	"github.com/margind/margind/worker/replay"
 	"github.com/margind/margind/worker/workertest"
 )
 
@@ -32,11 +33,32 @@ type site struct {
 
 func newSite(t *testing.T, servers, accounts int, config worker.Config) *site {
 	t.Helper()
-	s := &site{T: t, servers: workertest.StartServers(t, servers), traffic: workertest.NewTraffic(t, 1, accounts)}
 	config.Replicas = servers
-	s.js, s.worker = workertest.Connect(t, s.servers.URL()), s.start(config).AwaitReady()
+	return openSite(t, workertest.StartServers(t, servers), accounts, config)
+}
+
+// newSiteOn is newSite on one server that is not stock.
+func newSiteOn(t *testing.T, accounts int, config worker.Config, change func(*server.Options)) *site {
+	t.Helper()
+	return openSite(t, workertest.StartServers(t, 1, change), accounts, config)
+}
+
+func openSite(t *testing.T, servers *workertest.Servers, accounts int, config worker.Config) *site {
+	t.Helper()
+	s := &site{T: t, servers: servers, js: workertest.Connect(t, servers.URL()), traffic: workertest.NewTraffic(t, 1, accounts)}
+	s.worker = s.start(config).AwaitReady()
 	workertest.Publish(t, s.js, s.traffic.Opening()...)
 	return s
+}
+
+// verify is check for a server on which the NATS library cannot read the streams.
+func (s *site) verify() {
+	s.Helper()
+	workertest.AwaitStored(s.T, s.js)
+	verdict, err := replay.Verify(s.Context(), s.js, replay.Stream(s.Context(), s.js), replay.Scope{})
+	if err != nil || verdict.Difference != nil || verdict.Outputs == 0 {
+		s.Fatalf("verified %d outputs: %+v, %v", verdict.Outputs, verdict.Difference, err)
+	}
 }
 
 func (s *site) start(config worker.Config, options ...nats.Option) *workertest.Worker {

@@ -78,15 +78,13 @@ func (s *Store) CheckMark(ctx context.Context, mark Mark) error {
 	if mark.Sequence == 0 {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
-	defer cancel()
-	m, err := s.in.GetMsg(ctx, mark.Sequence)
+	m, err := getMessage(ctx, s.js, events.InputStream, messageQuery{Sequence: mark.Sequence})
 	switch {
 	case errors.Is(err, jetstream.ErrMsgNotFound):
 		return refusef("%s was truncated or re-created: message %d, which was already processed, is gone. %s", events.InputStream, mark.Sequence, inputLost)
 	case err != nil:
 		return refuseIfDeleted(fmt.Errorf("reading message %d of %s: %w", mark.Sequence, events.InputStream, err))
-	case m.Time.UnixNano() != mark.StoredAt:
+	case m.StoredAt != mark.StoredAt:
 		return refusef("%s was re-created: message %d is not the one that was already processed. %s", events.InputStream, mark.Sequence, inputLost)
 	}
 	return nil

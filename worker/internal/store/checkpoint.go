@@ -125,16 +125,22 @@ const outputLost = "so it is not known which calls were already made. Restore " 
 
 // Checkpoint returns a partition's latest checkpoint, as the stream's leader has it.
 func (s *Store) Checkpoint(ctx context.Context, p Partition) (Checkpoint, error) {
-	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
-	defer cancel()
-	m, err := s.out.GetLastMsgForSubject(ctx, p.subject())
-	switch {
-	case errors.Is(err, jetstream.ErrMsgNotFound), errors.Is(err, jetstream.ErrStreamNotFound):
-		return Checkpoint{}, refusef("%s was purged or deleted: it has no checkpoint on %s, %s", events.OutputStream, p.subject(), outputLost)
-	case err != nil:
-		return Checkpoint{}, fmt.Errorf("reading %s: %w", p.subject(), err)
+	m, err := s.checkpointMessage(ctx, p)
+	if err != nil {
+		return Checkpoint{}, err
 	}
 	return ParseCheckpoint(m.Subject, m.Sequence, m.Data)
+}
+
+func (s *Store) checkpointMessage(ctx context.Context, p Partition) (Message, error) {
+	m, err := getMessage(ctx, s.js, events.OutputStream, messageQuery{LastOn: p.subject()})
+	switch {
+	case errors.Is(err, jetstream.ErrMsgNotFound), errors.Is(err, jetstream.ErrStreamNotFound):
+		return Message{}, refusef("%s was purged or deleted: it has no checkpoint on %s, %s", events.OutputStream, p.subject(), outputLost)
+	case err != nil:
+		return Message{}, fmt.Errorf("reading %s: %w", p.subject(), err)
+	}
+	return m, nil
 }
 
 // Checkpoints returns every partition's latest checkpoint.

@@ -4,6 +4,8 @@ import (
 	"context"
 	"iter"
 
+	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/margind/margind/events"
 )
 
@@ -12,6 +14,8 @@ type Batch struct {
 	Inputs []events.Input
 	// Places has one for each input.
 	Places []Place
+	// MessageIDs has each input's Nats-Msg-Id header, or "".
+	MessageIDs []string
 }
 
 // Events is [Store.ReadInput] with the reading and decoding done beside the caller. It ends after
@@ -19,8 +23,9 @@ type Batch struct {
 func (s *Store) Events(ctx context.Context, after Mark, last uint64, retry func(error) error) iter.Seq2[Batch, error] {
 	const batchSize, queued = 32, 256
 	type decoded struct {
-		input events.Input
-		place Place
+		input     events.Input
+		place     Place
+		messageID string
 	}
 	return func(yield func(Batch, error) bool) {
 		ctx, cancel := context.WithCancel(ctx)
@@ -29,7 +34,8 @@ func (s *Store) Events(ctx context.Context, after Mark, last uint64, retry func(
 		go func() {
 			defer close(queue)
 			failure = s.ReadInput(ctx, after, Reading{Retry: retry, Handle: func(m Message) error {
-				if queue <- (decoded{events.DecodeMessage(m.Subject, m.Data), m.Place}); m.Sequence == last {
+				queue <- decoded{events.DecodeMessage(m.Subject, m.Data), m.Place, m.Header.Get(jetstream.MsgIDHeader)}
+				if m.Sequence == last {
 					return ErrStop
 				}
 				return nil
@@ -43,14 +49,16 @@ func (s *Store) Events(ctx context.Context, after Mark, last uint64, retry func(
 
 		var b Batch
 		for next := range queue {
-			b.Inputs, b.Places = append(b.Inputs, next.input), append(b.Places, next.place)
+			b.Inputs = append(b.Inputs, next.input)
+			b.Places = append(b.Places, next.place)
+			b.MessageIDs = append(b.MessageIDs, next.messageID)
 			if len(b.Inputs) < batchSize && len(queue) > 0 {
 				continue
 			}
 			if !yield(b, nil) {
 				return
 			}
-			b = Batch{b.Inputs[:0], b.Places[:0]}
+			b = Batch{b.Inputs[:0], b.Places[:0], b.MessageIDs[:0]}
 		}
 		if failure != nil {
 			yield(Batch{}, failure)

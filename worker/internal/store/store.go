@@ -33,7 +33,7 @@ func IsRefusal(err error) bool {
 // Store is a handle on the two streams. It is safe for concurrent use.
 type Store struct {
 	js jetstream.JetStream
-	// in and out are only for getting messages: Info on a handle is not safe beside that.
+	// in and out hold the streams' information as it was when the store was opened.
 	in, out jetstream.Stream
 }
 
@@ -59,11 +59,15 @@ func Stream(ctx context.Context, js jetstream.JetStream, name string) (jetstream
 	stream, err := js.Stream(ctx, name)
 	switch {
 	case errors.Is(err, jetstream.ErrStreamNotFound):
-		return nil, fmt.Errorf("%s: %w; 'margind run' creates it", name, jetstream.ErrStreamNotFound)
+		return nil, missingStream(name)
 	case err != nil:
 		return nil, fmt.Errorf("asking for %s: %w", name, err)
 	}
 	return stream, nil
+}
+
+func missingStream(name string) error {
+	return fmt.Errorf("%s: %w; 'margind run' creates it", name, jetstream.ErrStreamNotFound)
 }
 
 // JetStream returns the context that the store uses.
