@@ -64,7 +64,8 @@ func byUnreadableURL(t *testing.T) signIn {
 }
 
 func byNkey(t *testing.T) signIn {
-	user, other := ok(nkeys.CreateUser()), ok(ok(nkeys.CreateUser()).Seed())
+	user := ok(nkeys.CreateUser())
+	other := ok(ok(nkeys.CreateUser()).Seed())
 	return signIn{
 		guard: func(o *server.Options) { o.Nkeys = []*server.NkeyUser{{Nkey: ok(user.PublicKey())}} },
 		right: "--nats URL --nkey " + writeFile(t, ok(user.Seed())), wrong: "--nats URL --nkey " + writeFile(t, other),
@@ -73,7 +74,8 @@ func byNkey(t *testing.T) signIn {
 }
 
 func byCredentialsFile(t *testing.T) signIn {
-	operator, resolver := ok(nkeys.CreateOperator()), new(server.MemAccResolver)
+	operator := ok(nkeys.CreateOperator())
+	resolver := new(server.MemAccResolver)
 	newAccount := func(limits jwt.JetStreamLimits) nkeys.KeyPair {
 		account := ok(nkeys.CreateAccount())
 		claims := jwt.NewAccountClaims(ok(account.PublicKey()))
@@ -104,7 +106,8 @@ func byTLS(t *testing.T) signIn {
 	}
 	certPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: ok(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))})
 	keyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: ok(x509.MarshalPKCS8PrivateKey(key))})
-	authorities, cert := x509.NewCertPool(), writeFile(t, certPEM)
+	cert := writeFile(t, certPEM)
+	authorities := x509.NewCertPool()
 	authorities.AppendCertsFromPEM(certPEM)
 	return signIn{
 		guard: func(o *server.Options) {
@@ -129,13 +132,18 @@ func TestCredentialsWorkAndAreNeverPrinted(t *testing.T) {
 			}
 			path, err := binary()
 			must(t, err)
-			log, worker := new(workertest.Buffer), exec.CommandContext(t.Context(), path, flags("run --log-level debug", s.right)...)
+			log := new(workertest.Buffer)
+			worker := exec.CommandContext(t.Context(), path, flags("run --log-level debug", s.right)...)
 			worker.Stdout, worker.Stderr = log, log
 			must(t, worker.Start())
 			t.Cleanup(func() { _ = worker.Wait() }) // the test's context has killed it
 			log.Await(t, "owns partitions")
-			status, err := margind(t, nil, flags("status", s.right)...)
-			must(t, err)
+			var status string
+			workertest.Eventually(t, func() error {
+				out, err := margind(t, nil, flags("status", s.right)...)
+				status += out
+				return err
+			})
 			refusal, err := margind(t, nil, flags("run", s.wrong)...)
 			if err == nil {
 				t.Errorf("the wrong credentials were taken:\n%s", refusal)

@@ -2,11 +2,13 @@ package deployments
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -18,6 +20,7 @@ import (
 	"github.com/testcontainers/testcontainers-go/network"
 	"github.com/testcontainers/testcontainers-go/wait"
 
+	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker"
 	"github.com/margind/margind/worker/workertest"
 )
@@ -32,6 +35,10 @@ func onLoopback(port string) testcontainers.CustomizeRequestOption {
 	}
 }
 
+func untilServerIsReady() testcontainers.CustomizeRequestOption {
+	return testcontainers.WithWaitStrategyAndDeadline(workertest.Patience, wait.ForLog("Server is ready").WithStartupTimeout(workertest.Patience))
+}
+
 // fleet is three servers with the shipped configuration and three workers, each in a container, on a network of their own.
 type fleet struct {
 	t       *testing.T
@@ -40,8 +47,8 @@ type fleet struct {
 	servers map[string]string
 	workers []string
 	js      jetstream.JetStream
-	// loading is held while the load publishes.
-	loading sync.Mutex
+	// rounds counts the load's attempts to publish, and acknowledged is the latest input that the log is known to hold.
+	rounds, acknowledged atomic.Uint64
 }
 
 func startFleet(t *testing.T) *fleet {
@@ -55,7 +62,8 @@ func startFleet(t *testing.T) *fleet {
 		testcontainers.CleanupContainer(t, c, testcontainers.StopTimeout(0))
 		must(t, err)
 		t.Cleanup(func() {
-			if log, _ := run(nil, "docker", "logs", "--tail", "40", c.ID); t.Failed() {
+			if t.Failed() {
+				log, _ := run(nil, "docker", "logs", "--tail", "40", c.ID)
 				t.Logf("%s:\n%s", name, log)
 			}
 		})
@@ -65,26 +73,49 @@ func startFleet(t *testing.T) *fleet {
 	var routes, inside, urls []string
 	names := []string{"nats-1", "nats-2", "nats-3"}
 	for _, name := range names {
-		routes, inside = append(routes, "nats://route:"+password("route")+"@"+name+":6222"), append(inside, "nats://"+name+":4222")
+		routes = append(routes, "nats://route:"+password("route")+"@"+name+":6222")
+		inside = append(inside, "nats://"+name+":4222")
 	}
 	for _, name := range names {
-		env, port := maps.Clone(secrets), freePort(t)
-		env["SERVER_NAME"], env["ROUTES"], urls = name, "["+strings.Join(routes, ", ")+"]", append(urls, "nats://127.0.0.1:"+port)
+		port := freePort(t)
+		urls = append(urls, "nats://127.0.0.1:"+port)
+		env := maps.Clone(secrets)
+		env["SERVER_NAME"] = name
+		env["ROUTES"] = "[" + strings.Join(routes, ", ") + "]"
 		f.servers[name] = start(built.nats, name, testcontainers.WithEnv(env), onLoopback(port), testcontainers.WithCmd("--config", "/cluster.conf"),
 			testcontainers.WithFiles(
 				testcontainers.ContainerFile{HostFilePath: "nats/cluster.conf", ContainerFilePath: "/cluster.conf", FileMode: 0o444},
 				testcontainers.ContainerFile{HostFilePath: "nats/users.conf", ContainerFilePath: "/users.conf", FileMode: 0o444}),
-			testcontainers.WithWaitStrategy(wait.ForLog("Server is ready")))
+			untilServerIsReady())
 	}
+	f.js = connect(t, strings.Join(urls, ","), "admin", nats.PingInterval(2*time.Second))
+	f.awaitJetStream()
 	for i := range 3 {
 		f.workers = append(f.workers, start(built.margind, fmt.Sprint("worker-", i), testcontainers.WithEnv(map[string]string{
 			"MARGIND_NATS": strings.Join(inside, ","), "MARGIND_USER": "worker", "MARGIND_PASSWORD": password("worker"),
 			"MARGIND_REPLICAS": "3", "MARGIND_SNAPSHOT_EVENTS": "5000",
 		})))
 	}
-	f.js = connect(t, strings.Join(urls, ","), "admin", nats.PingInterval(2*time.Second))
 	f.awaitWorkers(len(f.workers))
 	return f
+}
+
+// awaitJetStream waits for the servers to elect a leader. A worker that starts gives them only a minute.
+func (f *fleet) awaitJetStream() {
+	f.t.Helper()
+	workertest.Eventually(f.t, func() error {
+		ctx, cancel := context.WithTimeout(f.t.Context(), time.Second)
+		defer cancel()
+		_, err := f.js.AccountInfo(ctx)
+		return err
+	})
+}
+
+// awaitHealth waits until any one worker or server may be lost.
+func (f *fleet) awaitHealth() {
+	f.t.Helper()
+	f.awaitWorkers(len(f.workers))
+	f.awaitReplicas()
 }
 
 // load publishes up to 500 events a second, for the rest of the test. One whose answer is lost is sent again.
@@ -96,10 +127,11 @@ func (f *fleet) load(seed uint64) {
 	running.Go(func() {
 		tick := time.NewTicker(20 * time.Millisecond)
 		defer tick.Stop()
-		for ctx, next := f.t.Context(), []*nats.Msg(nil); ctx.Err() == nil; <-tick.C {
-			f.loading.Lock()
-			next = f.publishOnce(ctx, append(next, traffic.Next(10-len(next))...))
-			f.loading.Unlock()
+		var unanswered []*nats.Msg
+		for ctx := f.t.Context(); ctx.Err() == nil; <-tick.C {
+			fresh := traffic.Next(10 - len(unanswered))
+			unanswered = f.publishOnce(ctx, append(unanswered, fresh...))
+			f.rounds.Add(1)
 		}
 	})
 }
@@ -113,13 +145,16 @@ func (f *fleet) publishOnce(ctx context.Context, messages []*nats.Msg) (unanswer
 	defer cancel()
 	var sending sync.WaitGroup
 	failures := make([]error, len(messages))
+	acks := make([]*jetstream.PubAck, len(messages))
 	for i, m := range messages {
-		sending.Go(func() { _, failures[i] = f.js.Publish(ctx, m.Subject, m.Data) })
+		sending.Go(func() { acks[i], failures[i] = f.js.Publish(ctx, m.Subject, m.Data) })
 	}
 	sending.Wait()
 	for i, err := range failures {
 		if err != nil {
 			unanswered = append(unanswered, messages[i])
+		} else {
+			f.acknowledged.Store(max(f.acknowledged.Load(), acks[i].Sequence))
 		}
 	}
 	return unanswered
@@ -144,7 +179,8 @@ func (f *fleet) awaitWorkers(count int) {
 		even, owned := 0, 0
 		for _, w := range status.Workers {
 			if share := len(w.Partitions) - len(status.Partitions)/count; share == 0 || share == 1 {
-				even, owned = even+1, owned+len(w.Partitions)
+				even++
+				owned += len(w.Partitions)
 			}
 		}
 		if even != count || owned != len(status.Partitions) {
@@ -154,57 +190,63 @@ func (f *fleet) awaitWorkers(count int) {
 	})
 }
 
-// awaitService waits until every partition has passed an input that was stored after this call.
+// awaitService waits until every partition has passed an input that was sent after this call.
+// It goes by acknowledgements, since a replica may report an old end of the log, which the partitions passed long ago.
 func (f *fleet) awaitService() {
 	f.t.Helper()
-	var known uint64
+	current := f.rounds.Load()
+	f.awaitAbove(&f.rounds, current)
+	fresh := f.awaitAbove(&f.acknowledged, f.acknowledged.Load())
 	f.await(func(status worker.Fleet) error {
-		if known == 0 {
-			known = status.Inputs
-		}
-		if status.Inputs-status.Lag <= known {
-			return fmt.Errorf("a partition is at input %d, and has to pass %d", status.Inputs-status.Lag, known)
+		for _, p := range status.Partitions {
+			if p.Sequence < fresh {
+				return fmt.Errorf("partition %d is at input %d, and has to reach %d", p.Partition, p.Sequence, fresh)
+			}
 		}
 		return nil
 	})
 }
 
-// check holds the load back while it compares the stored outputs with the engine's.
-func (f *fleet) check() (inputs, outputs int) {
+func (f *fleet) awaitAbove(counter *atomic.Uint64, old uint64) uint64 {
 	f.t.Helper()
-	f.loading.Lock()
-	defer f.loading.Unlock()
-	return workertest.CheckExactlyOnce(f.t, f.js)
+	workertest.Eventually(f.t, func() error {
+		if counter.Load() <= old {
+			return errors.New("the load stores no input")
+		}
+		return nil
+	})
+	return counter.Load()
 }
 
-// leader returns the container that leads a stream.
-func (f *fleet) leader(name string) (id string) {
+// cluster waits for a stream's leader to report on it, and for the report to be accepted.
+func (f *fleet) cluster(name string, accept func(*jetstream.ClusterInfo) bool) (cluster *jetstream.ClusterInfo) {
 	f.t.Helper()
 	workertest.Eventually(f.t, func() error {
 		stream, err := f.js.Stream(f.t.Context(), name)
-		if err == nil {
-			if id = f.servers[stream.CachedInfo().Cluster.Leader]; id == "" {
-				return fmt.Errorf("%s has no leader", name)
-			}
+		if err != nil {
+			return err
 		}
-		return err
+		cluster = stream.CachedInfo().Cluster
+		if cluster == nil || cluster.Leader == "" || !accept(cluster) {
+			return fmt.Errorf("%s has no leader, or a replica is behind", name)
+		}
+		return nil
 	})
-	return id
+	return cluster
 }
 
-// awaitReplicas waits until all three servers have both streams, so that one more may be lost.
-func (f *fleet) awaitReplicas(names ...string) {
+// leader returns the container that leads a stream.
+func (f *fleet) leader(name string) string {
 	f.t.Helper()
-	for _, name := range names {
-		workertest.Eventually(f.t, func() error {
-			stream, err := f.js.Stream(f.t.Context(), name)
-			if err != nil {
-				return err
-			}
-			if r := stream.CachedInfo().Cluster.Replicas; len(r) != 2 || !r[0].Current || !r[1].Current {
-				return fmt.Errorf("a replica of %s is behind", name)
-			}
-			return nil
+	return f.servers[f.cluster(name, func(*jetstream.ClusterInfo) bool { return true }).Leader]
+}
+
+// awaitReplicas waits until all three servers have both streams.
+func (f *fleet) awaitReplicas() {
+	f.t.Helper()
+	for _, name := range []string{events.InputStream, events.OutputStream} {
+		f.cluster(name, func(c *jetstream.ClusterInfo) bool {
+			return len(c.Replicas) == 2 && c.Replicas[0].Current && c.Replicas[1].Current
 		})
 	}
 }

@@ -4,10 +4,10 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -23,7 +23,8 @@ var scratch string
 
 func TestMain(m *testing.M) {
 	var err error
-	if scratch, err = os.MkdirTemp("", "margind-deployments-"); err != nil {
+	scratch, err = os.MkdirTemp("", "margind-deployments-")
+	if err != nil {
 		panic(err)
 	}
 	for name, value := range secrets {
@@ -53,13 +54,18 @@ func as(user string) []nats.Option {
 	return []nats.Option{nats.UserInfo(user, password(user)), nats.CustomInboxPrefix("_INBOX." + user)}
 }
 
-// connect waits for a server that may be starting.
 func connect(t *testing.T, url, user string, options ...nats.Option) jetstream.JetStream {
 	t.Helper()
-	js := workertest.Connect(t, url, append(append(as(user), nats.RetryOnFailedConnect(true)), options...)...)
+	return awaitConnection(t, url, append(as(user), options...)...)
+}
+
+// awaitConnection waits for a server that may be starting.
+func awaitConnection(t *testing.T, url string, options ...nats.Option) jetstream.JetStream {
+	t.Helper()
+	js := workertest.Connect(t, url, append(options, nats.RetryOnFailedConnect(true))...)
 	workertest.Eventually(t, func() error {
 		if !js.Conn().IsConnected() {
-			return fmt.Errorf("%s cannot connect: %w", user, js.Conn().LastError())
+			return fmt.Errorf("cannot connect to %s: %w", url, js.Conn().LastError())
 		}
 		return nil
 	})
@@ -100,12 +106,26 @@ func margind(t *testing.T, env []string, args ...string) (string, error) {
 	return run(env, path, args...)
 }
 
-func freePort(t *testing.T) string {
+func freePort(t *testing.T) string { return strconv.Itoa(workertest.FreePorts(t, 1)[0]) }
+
+// needLongRun skips a slow test unless it is asked for.
+func needLongRun(t *testing.T) {
 	t.Helper()
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	must(t, err)
-	defer listener.Close()
-	_, port, err := net.SplitHostPort(listener.Addr().String())
-	must(t, err)
-	return port
+	if !isLongRun() {
+		t.Skip("this test is slow; set MARGIND_LONG_TESTS=1 to run it")
+	}
+}
+
+func isLongRun() bool { return os.Getenv("MARGIND_LONG_TESTS") != "" }
+
+// awaitText repeats a command that is safe to repeat, until it succeeds and prints want.
+func awaitText(t *testing.T, want string, command func() (string, error)) {
+	t.Helper()
+	workertest.Eventually(t, func() error {
+		out, err := command()
+		if err == nil && !strings.Contains(out, want) {
+			return fmt.Errorf("no %q in:\n%s", want, out)
+		}
+		return err
+	})
 }

@@ -65,9 +65,12 @@ func TestManifestsUseRealFlagsAndSecrets(t *testing.T) {
 	var kinds []string
 	for decoder := yaml.NewDecoder(bytes.NewBufferString(manifests)); ; {
 		var object struct{ Kind string }
-		if err := decoder.Decode(&object); errors.Is(err, io.EOF) {
+		err := decoder.Decode(&object)
+		if errors.Is(err, io.EOF) {
 			break
-		} else if must(t, err); object.Kind != "" {
+		}
+		must(t, err)
+		if object.Kind != "" {
 			kinds = append(kinds, object.Kind)
 		}
 	}

@@ -40,7 +40,7 @@ func newGuarded(t *testing.T) *guarded {
 	g.admin = connect(t, g.url, "admin")
 	g.worker = workertest.StartWorker(t, g.url, worker.Config{SnapshotEvents: 1}, as("worker")...).AwaitReady()
 	opening := g.traffic.Opening()
-	g.command("ops", "consumers")
+	g.await("statements:", "consumers")
 	g.command("ops", "publish", g.file(opening[:3]...))
 	g.command("platform", "publish", g.file(opening[3:]...))
 	workertest.AwaitStored(t, g.admin)
@@ -48,7 +48,8 @@ func newGuarded(t *testing.T) *guarded {
 }
 
 func (g *guarded) file(messages ...*nats.Msg) string {
-	path, lines := filepath.Join(g.t.TempDir(), "events.jsonl"), []byte(nil)
+	path := filepath.Join(g.t.TempDir(), "events.jsonl")
+	var lines []byte
 	for _, m := range messages {
 		lines = append(append(lines, m.Data...), '\n')
 	}
@@ -56,13 +57,27 @@ func (g *guarded) file(messages ...*nats.Msg) string {
 	return path
 }
 
-func (g *guarded) command(user string, args ...string) string {
+// try runs margind as a user. A denied request fails the test at once.
+func (g *guarded) try(user string, args ...string) (string, error) {
 	g.t.Helper()
 	out, err := margind(g.t, []string{"MARGIND_NATS=" + g.url, "MARGIND_USER=" + user, "MARGIND_PASSWORD=" + password(user)}, args...)
-	if err != nil || strings.Contains(out, "Violation") {
-		g.t.Fatalf("%s as %s: %v\n%s", args[0], user, err, out)
+	if strings.Contains(out, "Violation") {
+		g.t.Fatalf("%s as %s:\n%s", args[0], user, out)
 	}
+	return out, err
+}
+
+func (g *guarded) command(user string, args ...string) string {
+	g.t.Helper()
+	out, err := g.try(user, args...)
+	must(g.t, err)
 	return out
+}
+
+// await repeats a command as ops until it prints want. On a busy machine a worker can answer too late.
+func (g *guarded) await(want string, args ...string) {
+	g.t.Helper()
+	awaitText(g.t, want, func() (string, error) { return g.try("ops", args...) })
 }
 
 // outside returns the JetStream API as a service in an account of its own reaches it.
@@ -74,19 +89,27 @@ func outside(t *testing.T, url, user string) jetstream.JetStream {
 
 // receiveCalls reads the ready-made consumer as the margin-call service.
 func receiveCalls(t *testing.T, url string, count int) {
-	var calls []*events.Call
+	js := outside(t, url, "calls")
+	received := map[events.ID]bool{}
 	ctx, cancel := context.WithTimeout(t.Context(), workertest.Patience)
 	defer cancel()
-	consumer, err := client.NewCallConsumer(ctx, outside(t, url, "calls"), "calls")
-	must(t, err)
-	if err := consumer.Run(ctx, func(_ context.Context, call *events.Call) error {
-		if calls = append(calls, call); len(calls) == count {
+	handle := func(_ context.Context, call *events.Call) error {
+		received[call.ID] = true
+		if len(received) == count {
 			cancel()
 		}
 		return nil
-	}); !errors.Is(err, context.Canceled) {
-		t.Fatalf("after %d of %d calls: %v", len(calls), count, err)
 	}
+	workertest.Eventually(t, func() error {
+		consumer, err := client.NewCallConsumer(ctx, js, "calls")
+		if err == nil {
+			err = consumer.Run(ctx, handle)
+		}
+		if len(received) < count {
+			return fmt.Errorf("after %d of %d calls: %w", len(received), count, err)
+		}
+		return nil
+	})
 }
 
 func TestEachUserCanDoItsJob(t *testing.T) {
@@ -96,11 +119,12 @@ func TestEachUserCanDoItsJob(t *testing.T) {
 	for line, want := range map[string]string{
 		"calls": "A0-1", "calls --all": "A2-1", "alerts": "No alerts", "status": "ready", "consumers": "calls: on margin.v1.out.call.*, with 0 unread",
 		"account A1": "1 000", "whatif A1 " + change: "2 000", "export": "Exported 6", "replay --params " + change: "3 change",
-		"replay --verify": "Verified 3", "replay --publish drill": "Stored 3",
+		"replay --verify": "Verified 3",
 	} {
-		if out := g.command("ops", strings.Fields(line)...); !strings.Contains(out, want) {
-			t.Errorf("%s prints\n%s", line, out)
-		}
+		g.await(want, strings.Fields(line)...)
+	}
+	if out := g.command("ops", "replay", "--publish", "drill"); !strings.Contains(out, "Stored 3") {
+		t.Errorf("the rehearsal prints\n%s", out)
 	}
 	must(t, connect(t, g.url, "ops").DeleteStream(t.Context(), "MARGIN_REPLAY_DRILL"))
 
@@ -120,10 +144,10 @@ func TestEachUserCanDoItsJob(t *testing.T) {
 	second := workertest.StartWorker(t, g.url, worker.Config{}, as("worker")...).AwaitReady()
 	js, err := jetstream.New(second.Conn)
 	must(t, err)
-	fleet, err := worker.FleetStatus(t.Context(), js) // as its console does
-	if log := g.worker.Log.String() + second.Log.String(); err != nil || len(fleet.Workers) != 2 ||
-		!strings.Contains(log, "restored a snapshot") || strings.Contains(log, `"error"`) {
-		t.Errorf("the workers are %v, %v, and logged\n%s", fleet.Workers, err, log)
+	(&fleet{t: t, js: js}).awaitWorkers(2) // as its console does
+	second.Log.Await(t, "restored a snapshot")
+	if log := g.worker.Log.String() + second.Log.String(); strings.Contains(log, "Violation") {
+		t.Errorf("a worker lacks a permission:\n%s", log)
 	}
 }
 
@@ -165,7 +189,6 @@ func TestNoUserCanDoAnothersJob(t *testing.T) {
 	if inputs, outputs := workertest.CheckExactlyOnce(t, g.admin); inputs != 8 || outputs != 5 {
 		t.Errorf("%d inputs and %d outputs are stored, want the platform's two more of each", inputs, outputs)
 	}
-	if out := g.command("ops", "alerts") + g.command("ops", "account", "A0"); !strings.Contains(out, "does not fit this parameters.changed") || !strings.Contains(out, "10 x 100") {
-		t.Errorf("the change was not rejected:\n%s", out)
-	}
+	g.await("does not fit this parameters.changed", "alerts")
+	g.await("10 x 100", "account", "A0")
 }

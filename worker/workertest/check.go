@@ -1,31 +1,26 @@
 package workertest
 
 import (
-	"bytes"
 	"context"
-	"fmt"
-	"strings"
+	"errors"
 	"testing"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/audit"
 	"github.com/margind/margind/worker/internal/store"
+	"github.com/margind/margind/worker/internal/traffic"
 )
 
 // Messages returns inputs as a publisher sends them.
 func Messages(t testing.TB, inputs ...events.Input) []*nats.Msg {
 	t.Helper()
-	messages := make([]*nats.Msg, len(inputs))
-	for i, in := range inputs {
-		data, err := events.Encode(in)
-		if err != nil {
-			t.Fatal(err)
-		}
-		messages[i] = &nats.Msg{Subject: events.Subject(in), Data: data}
+	messages, err := traffic.Messages(inputs...)
+	if err != nil {
+		t.Fatal(err)
 	}
 	return messages
 }
@@ -44,91 +39,82 @@ func Publish(t testing.TB, js jetstream.JetStream, messages ...*nats.Msg) {
 	}
 }
 
-// AwaitStored waits until every partition has stored the outputs of every input.
+func lastSequence(t testing.TB, js jetstream.JetStream, stream string) (sequence uint64) {
+	t.Helper()
+	Eventually(t, func() (err error) {
+		sequence, err = audit.LastSequence(t.Context(), js, stream)
+		return err
+	})
+	return sequence
+}
+
+// AwaitStored waits until every partition has stored the outputs of every input that was stored before the call.
 func AwaitStored(t testing.TB, js jetstream.JetStream) {
 	t.Helper()
+	last := lastSequence(t, js, events.InputStream)
 	Eventually(t, func() error {
-		s, err := store.Open(t.Context(), js)
-		if err != nil {
-			return err
-		}
-		in, err := s.CheckInput(t.Context(), store.Mark{})
-		if err != nil {
-			return err
-		}
-		checkpoints, err := s.Checkpoints(t.Context())
-		for _, c := range checkpoints {
-			if c.Done() < in.LastSeq {
-				return fmt.Errorf("partition %d is at input %d of %d", c.Partition, c.Done(), in.LastSeq)
-			}
-		}
+		_, err := audit.Passed(t.Context(), js, last)
 		return err
 	})
 }
 
-// Stored returns all the messages of a stream. It uses the NATS library alone, and none of the code under test.
+// Stored returns all the messages of a stream, up to the last that its leader has.
 func Stored(t testing.TB, js jetstream.JetStream, name string) (messages []jetstream.Msg) {
 	t.Helper()
-	Eventually(t, func() error {
-		messages = nil
-		ctx, cancel := context.WithCancel(t.Context())
-		defer cancel()
-		stream, err := js.Stream(ctx, name)
-		if err != nil {
-			return err
-		}
-		consumer, err := stream.OrderedConsumer(ctx, jetstream.OrderedConsumerConfig{})
-		if err != nil {
-			return err
-		}
-		flow, err := consumer.Messages(jetstream.PullMaxMessages(5000))
-		if err != nil {
-			return err
-		}
-		defer flow.Stop()
-		for range stream.CachedInfo().State.Msgs {
-			m, err := flow.Next(jetstream.NextMaxWait(10 * time.Second))
-			if err != nil {
-				return err
-			}
-			messages = append(messages, m)
-		}
-		return nil
+	Eventually(t, func() (err error) {
+		messages, err = readAll(t.Context(), js, name)
+		return err
 	})
 	return messages
 }
 
-// CheckExactlyOnce waits for the workers, and then requires MARGIN_OUT to hold what a fresh engine
-// makes of MARGIN_IN: byte for byte, each once, and in order on each subject. It returns the two counts.
+func readAll(ctx context.Context, js jetstream.JetStream, name string) (messages []jetstream.Msg, err error) {
+	ctx, cancel := context.WithTimeout(ctx, Patience/2)
+	defer cancel()
+	last, err := audit.LastSequence(ctx, js, name)
+	if err != nil || last == 0 {
+		return nil, err
+	}
+	creating, cancel := context.WithTimeout(ctx, store.RequestTimeout)
+	defer cancel()
+	consumer, err := js.OrderedConsumer(creating, name, jetstream.OrderedConsumerConfig{})
+	if err != nil {
+		return nil, err
+	}
+	flow, err := consumer.Messages()
+	if err != nil {
+		return nil, err
+	}
+	defer flow.Stop()
+	for {
+		m, err := flow.Next(jetstream.NextMaxWait(10 * time.Second))
+		if err != nil {
+			return nil, err
+		}
+		place, err := m.Metadata()
+		if err != nil {
+			return nil, err
+		}
+		messages = append(messages, m)
+		if place.Sequence.Stream >= last {
+			return messages, nil
+		}
+	}
+}
+
+// CheckExactlyOnce waits for the workers to pass every input that was stored before the call. It then requires
+// MARGIN_OUT to hold what a fresh engine makes of MARGIN_IN: byte for byte, each once, in order, and at each
+// checkpoint exactly up to it. Inputs may arrive meanwhile. It returns how many of each it has read.
 func CheckExactlyOnce(t testing.TB, js jetstream.JetStream) (inputs, outputs int) {
 	t.Helper()
-	AwaitStored(t, js)
-	e, expected := engine.New(), map[string][][]byte{}
-	for _, m := range Stored(t, js, events.InputStream) {
-		inputs++
-		for _, out := range e.Apply(events.DecodeMessage(m.Subject(), m.Data())) {
-			data, err := events.EncodeOutput(out)
-			if err != nil {
-				t.Fatal(err)
-			}
-			expected[out.Subject()] = append(expected[out.Subject()], data)
+	last := lastSequence(t, js, events.InputStream)
+	ledger := audit.New(js)
+	Eventually(t, func() error {
+		err := ledger.Check(t.Context(), last)
+		if _, isViolation := errors.AsType[*audit.Violation](err); isViolation {
+			t.Fatal(err)
 		}
-	}
-	for _, m := range Stored(t, js, events.OutputStream) {
-		if !strings.HasPrefix(m.Subject(), "margin.v1.out.") {
-			continue
-		}
-		outputs++
-		queue := expected[m.Subject()]
-		if len(queue) == 0 || !bytes.Equal(queue[0], m.Data()) {
-			t.Fatalf("%s holds\n%s\nwhere the log implies\n%s", m.Subject(), m.Data(), queue[:min(1, len(queue))])
-		}
-		expected[m.Subject()] = queue[1:]
-	}
-	for subject, queue := range expected {
-		if len(queue) > 0 {
-			t.Fatalf("%s lacks %d events, from\n%s", subject, len(queue), queue[0])
-		}
-	}
-	return inputs, outputs
+		return err
+	})
+	return int(ledger.Inputs()), ledger.Outputs()
 }

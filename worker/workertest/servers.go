@@ -1,8 +1,12 @@
 // Package workertest runs real NATS servers and workers for the tests of margind's own
-// packages. It is not for use elsewhere, and may change in any release.
+// packages.
+//
+// Deprecated: It was exported by accident. It keeps working, but is not for use outside this module.
+// To run a server in your own tests, use the package worker/embedded.
 package workertest
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/url"
@@ -14,6 +18,8 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/margind/margind/worker/internal/loopback"
 )
 
 // Patience bounds every wait. It is long since it only ends tests that have failed, perhaps on a busy machine.
@@ -46,7 +52,7 @@ type Servers struct {
 func StartServers(t testing.TB, count int, options ...func(*server.Options)) *Servers {
 	t.Helper()
 	s := &Servers{t: t, running: make([]*server.Server, count)}
-	ports := freePorts(t, 2*count)
+	ports := FreePorts(t, 2*count)
 	var routes []*url.URL
 	for _, port := range ports[count:] {
 		routes = append(routes, &url.URL{Scheme: "nats", Host: fmt.Sprint("127.0.0.1:", port)})
@@ -54,9 +60,11 @@ func StartServers(t testing.TB, count int, options ...func(*server.Options)) *Se
 	for i := range count {
 		o := &server.Options{
 			ServerName: fmt.Sprint("n", i), Host: "127.0.0.1", Port: ports[i], NoSigs: true, NoLog: true, JetStream: true, StoreDir: t.TempDir(),
+			AuthTimeout: Patience.Seconds(),
 		}
 		if count > 1 {
-			o.Cluster, o.Routes = server.ClusterOpts{Name: "test", Host: "127.0.0.1", Port: ports[count+i]}, routes
+			o.Cluster = server.ClusterOpts{Name: "test", Host: "127.0.0.1", Port: ports[count+i]}
+			o.Routes = routes
 		}
 		for _, apply := range options {
 			apply(o)
@@ -80,29 +88,28 @@ func StartServers(t testing.TB, count int, options ...func(*server.Options)) *Se
 	return s
 }
 
-func freePorts(t testing.TB, count int) (ports []int) {
+// FreePorts reserves ports on loopback until the end of the test.
+func FreePorts(t testing.TB, count int) []int {
 	t.Helper()
-	for range count {
-		listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer listener.Close()
-		ports = append(ports, listener.Addr().(*net.TCPAddr).Port)
+	ports, release, err := loopback.Reserve(count)
+	if err != nil {
+		t.Fatal(err)
 	}
+	t.Cleanup(release)
 	return ports
 }
 
 // Start starts server i with the port and the data that it had.
 func (s *Servers) Start(i int) {
 	s.t.Helper()
-	Eventually(s.t, func() error { // some outgoing connection may have the port for a moment
+	Eventually(s.t, func() error {
 		n, err := server.NewServer(s.options[i].Clone())
 		if err != nil {
 			s.t.Fatal(err)
 		}
 		s.running[i] = n
-		if n.Start(); !n.ReadyForConnections(10 * time.Second) {
+		n.Start()
+		if !n.ReadyForConnections(10 * time.Second) {
 			s.Stop(i)
 			return fmt.Errorf("server %d does not start", i)
 		}
@@ -146,7 +153,16 @@ func (s *Servers) URL() string {
 // Connect returns a connection that outlasts restarts, and is closed at the end of the test.
 func Connect(t testing.TB, url string, options ...nats.Option) jetstream.JetStream {
 	t.Helper()
-	conn, err := nats.Connect(url, append([]nats.Option{nats.MaxReconnects(-1), nats.ReconnectWait(100 * time.Millisecond)}, options...)...)
+	options = append([]nats.Option{nats.MaxReconnects(-1), nats.ReconnectWait(100 * time.Millisecond)}, options...)
+	var conn *nats.Conn
+	var err error
+	Eventually(t, func() error {
+		conn, err = nats.Connect(url, options...)
+		if failure, ok := errors.AsType[net.Error](err); ok && failure.Timeout() {
+			return err // a busy machine can be slow to greet
+		}
+		return nil
+	})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -42,7 +42,8 @@ func StartWorker(t testing.TB, url string, config worker.Config, options ...nats
 		w.err = w.Run(ctx)
 	}()
 	t.Cleanup(func() {
-		if err := w.Stop(); t.Failed() {
+		err := w.Stop()
+		if t.Failed() {
 			t.Logf("a worker ended with %v, and logged:\n%s", err, w.Log)
 		}
 	})

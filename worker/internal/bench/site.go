@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"sync/atomic"
@@ -14,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/loopback"
 	"github.com/margind/margind/worker/internal/snapshots"
 	"github.com/margind/margind/worker/internal/store"
 	"github.com/margind/margind/worker/replay"
@@ -45,7 +45,11 @@ func (b *bench) withSite(ctx context.Context, servers int, use func(*site) error
 		err = errors.Join(err, os.RemoveAll(folder))
 	}()
 
-	ports, err := freePorts(ctx, 2*servers)
+	ports, release, err := loopback.Reserve(2 * servers)
+	if err != nil {
+		return err
+	}
+	defer release()
 	for i := 0; i < servers && err == nil; i++ {
 		name := fmt.Sprint("n", i)
 		_, err = s.start(ctx, role{Server: &serverRole{
@@ -71,18 +75,6 @@ func (b *bench) withSite(ctx context.Context, servers int, use func(*site) error
 		return err
 	}
 	return use(s)
-}
-
-func freePorts(ctx context.Context, count int) (ports []int, _ error) {
-	for range count {
-		listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
-		if err != nil {
-			return nil, err
-		}
-		defer listener.Close()
-		ports = append(ports, listener.Addr().(*net.TCPAddr).Port)
-	}
-	return ports, nil
 }
 
 func (s *site) start(ctx context.Context, r role) (*child, error) {
