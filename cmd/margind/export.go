@@ -27,10 +27,12 @@ that is no valid event is kept too, in an envelope, so the file gives the same o
 				return err
 			}
 			defer js.Conn().Close()
-			out, progress := bufio.NewWriterSize(std.out, 64<<10), logProgress{std: std, doing: "exporting"}
+			out := bufio.NewWriterSize(std.out, 64<<10)
+			progress := logProgress{std: std, doing: "exporting"}
 			count, err := replay.Export(ctx, js, out, progress.reach)
 			progress.finish()
-			if err = errors.Join(err, out.Flush()); err != nil {
+			err = errors.Join(err, out.Flush())
+			if err != nil {
 				return fmt.Errorf("%w; the export is incomplete, at %s", err, render.Count(count, "event"))
 			}
 			_, err = fmt.Fprintf(std.err, "Exported %s.\n", render.Count(count, "event"))

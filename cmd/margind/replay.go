@@ -111,12 +111,14 @@ func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 		// The readers want an effective date where the file has none, though the replay will set its own.
 		files := c.files
 		files.Date = cmp.Or(c.from, events.DateOf(time.Now()))
-		if trial.Change, err = files.loadParameters(ctx, c.std, c.params); err != nil {
+		trial.Change, err = files.loadParameters(ctx, c.std, c.params)
+		if err != nil {
 			return err
 		}
 	}
 	if len(paths) == 0 || c.verify || c.publish != "" {
-		if c.js, err = c.server.connect(c.std); err != nil {
+		c.js, err = c.server.connect(c.std)
+		if err != nil {
 			return err
 		}
 		defer c.js.Conn().Close()
@@ -130,11 +132,13 @@ func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 	}
 	var publisher *replay.Publisher
 	if c.publish != "" {
-		if publisher, err = replay.NewPublisher(ctx, c.js, c.publish); err != nil {
+		publisher, err = replay.NewPublisher(ctx, c.js, c.publish)
+		if err != nil {
 			return err
 		}
 	}
-	if trial.Sink = c.sink(ctx, publisher); trial.Change != nil {
+	trial.Sink = c.sink(ctx, publisher)
+	if trial.Change != nil {
 		err = c.runImpact(log, trial)
 	} else {
 		err = c.runFigures(log, trial.Sink)
@@ -154,7 +158,8 @@ func (c *replayCommand) log(ctx context.Context, paths []string) replay.Log {
 	var source replay.Log = func(yield func(replay.Entry, error) bool) {
 		var sequence uint64
 		for record, err := range c.files.records(ctx, c.std, paths) {
-			if sequence++; !yield(replay.Entry{Sequence: sequence, Input: record.Input}, err) {
+			sequence++
+			if !yield(replay.Entry{Sequence: sequence, Input: record.Input}, err) {
 				return
 			}
 		}
@@ -166,7 +171,8 @@ func (c *replayCommand) log(ctx context.Context, paths []string) replay.Log {
 		progress := logProgress{std: c.std, doing: "replaying"}
 		defer progress.finish()
 		for entry, err := range c.until.Of(source) {
-			if progress.reach(entry.Sequence, entry.Last); !yield(entry, err) {
+			progress.reach(entry.Sequence, entry.Last)
+			if !yield(entry, err) {
 				return
 			}
 		}
@@ -201,8 +207,10 @@ func (c *replayCommand) runFigures(log replay.Log, sink replay.Sink) error {
 	if c.asEvents {
 		return nil
 	}
-	if figures.Rows = e.Accounts(); c.account != "" {
-		if figures.Rows = slices.DeleteFunc(figures.Rows, func(a engine.Summary) bool { return a.Account != c.account }); len(figures.Rows) == 0 {
+	figures.Rows = e.Accounts()
+	if c.account != "" {
+		figures.Rows = slices.DeleteFunc(figures.Rows, func(a engine.Summary) bool { return a.Account != c.account })
+		if len(figures.Rows) == 0 {
 			return fmt.Errorf("account %s has no accepted event in this part of the log; check its spelling and case", c.account)
 		}
 	}

@@ -40,7 +40,8 @@ func compare(before, after *engine.Engine, accounts []events.AccountID, raised m
 
 	day.Offsets = day.Requirement.Change()
 	for _, p := range products {
-		day.Products, day.Offsets = append(day.Products, *p), day.Offsets.Sub(p.Change)
+		day.Products = append(day.Products, *p)
+		day.Offsets = day.Offsets.Sub(p.Change)
 	}
 	slices.SortFunc(day.Products, func(a, b ProductImpact) int {
 		return cmp.Or(b.Change.Abs().Cmp(a.Change.Abs()), cmp.Compare(a.Market, b.Market), cmp.Compare(a.Product, b.Product), a.Change.Cmp(b.Change))
@@ -88,13 +89,19 @@ func attribute(totals map[productKey]*ProductImpact, before, after *engine.Engin
 			for _, p := range b.Products {
 				key := keyOf(p.Product)
 				if _, ok := places[key]; !ok {
-					places[key], own, keys = len(own), append(own, ProductImpact{Market: p.Market}), append(keys, key)
+					places[key] = len(own)
+					own = append(own, ProductImpact{Market: p.Market})
+					keys = append(keys, key)
 				}
-				impact, share := &own[places[key]], p.InitialMargin.Add(p.VariationMargin)
-				if impact.Product = p.Code; e == before {
-					impact.Margin.Before, impact.Change = p.Margin, impact.Change.Sub(share)
+				impact := &own[places[key]]
+				share := p.InitialMargin.Add(p.VariationMargin)
+				impact.Product = p.Code
+				if e == before {
+					impact.Margin.Before = p.Margin
+					impact.Change = impact.Change.Sub(share)
 				} else {
-					impact.Margin.After, impact.Change = p.Margin, impact.Change.Add(share)
+					impact.Margin.After = p.Margin
+					impact.Change = impact.Change.Add(share)
 				}
 			}
 		}
@@ -106,10 +113,12 @@ func attribute(totals map[productKey]*ProductImpact, before, after *engine.Engin
 			continue
 		}
 		if impact.Change.Abs().GreaterThan(largest) {
-			largest, driver = impact.Change.Abs(), impact.Product
+			largest = impact.Change.Abs()
+			driver = impact.Product
 		}
 		if total := totals[keys[i]]; total != nil {
-			impact.Accounts, impact.Change = total.Accounts, impact.Change.Add(total.Change)
+			impact.Accounts = total.Accounts
+			impact.Change = impact.Change.Add(total.Change)
 		}
 		impact.Accounts++
 		totals[keys[i]] = &impact

@@ -56,7 +56,10 @@ type Pair struct{ Before, After decimal.Decimal }
 // Change returns After - Before.
 func (p Pair) Change() decimal.Decimal { return p.After.Sub(p.Before) }
 
-func (p *Pair) add(q Pair) { p.Before, p.After = p.Before.Add(q.Before), p.After.Add(q.After) }
+func (p *Pair) add(q Pair) {
+	p.Before = p.Before.Add(q.Before)
+	p.After = p.After.Add(q.After)
+}
 
 // Counts is a number of things, without and with the change.
 type Counts struct{ Before, After int }
@@ -98,12 +101,13 @@ type ProductImpact struct {
 func Weigh(log Log, trial Trial) (Impact, error) {
 	w := weighing{Trial: trial, before: engine.New(), raised: map[events.AccountID]Counts{}, logged: map[events.ID]events.Date{}}
 	for entry, err := range log {
-		if err == nil {
-			w.Sequence, err = entry.Sequence, w.apply(entry)
-		}
 		if err != nil {
 			return Impact{}, err
 		}
+		if err := w.apply(entry); err != nil {
+			return Impact{}, err
+		}
+		w.Sequence = entry.Sequence
 	}
 	switch today := w.before.Status().BusinessDate; {
 	case today == 0:
@@ -167,12 +171,14 @@ func (w *weighing) apply(entry Entry) error {
 
 // fork starts the world in which the change is effective from a date.
 func (w *weighing) fork(effective events.Date) (err error) {
-	if w.after, err = clone(w.before); err != nil {
+	w.after, err = clone(w.before)
+	if err != nil {
 		return err
 	}
 	w.effective = effective
 	change := *w.Change
-	change.EffectiveDate, change.Time = effective, w.before.Status().Time
+	change.EffectiveDate = effective
+	change.Time = w.before.Status().Time
 	outputs := w.after.Suppose(&change)
 	for _, output := range outputs {
 		if alert, ok := output.(*events.Alert); ok && alert.Account == "" {

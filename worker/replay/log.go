@@ -52,6 +52,7 @@ func Stream(ctx context.Context, js jetstream.JetStream) Log {
 		for batch, err := range s.Events(ctx, store.Mark{}, last, store.GiveUpAfter(patience)) {
 			if err != nil {
 				yield(Entry{}, err)
+				return
 			}
 			ahead := batch.Inputs
 			for i, in := range batch.Inputs {
@@ -66,6 +67,10 @@ func Stream(ctx context.Context, js jetstream.JetStream) Log {
 
 // openInput returns the last sequence of a log that is whole, and otherwise 0.
 func openInput(ctx context.Context, js jetstream.JetStream) (_ *store.Store, last uint64, _ error) {
+	led, err := awaitLeader(ctx, js)
+	if err != nil {
+		return nil, 0, err
+	}
 	s, err := store.OpenInput(ctx, js)
 	if err != nil {
 		return nil, 0, err
@@ -74,7 +79,26 @@ func openInput(ctx context.Context, js jetstream.JetStream) (_ *store.Store, las
 	if err != nil {
 		return nil, 0, err
 	}
-	return s, state.LastSeq, nil
+	return s, max(led.LastSeq, state.LastSeq), nil
+}
+
+// awaitLeader returns the log's state as its leader has it. During an election any replica answers, however far behind.
+func awaitLeader(ctx context.Context, js jetstream.JetStream) (jetstream.StreamState, error) {
+	const pause = 200 * time.Millisecond
+	for began := time.Now(); time.Since(began) < patience; {
+		stream, err := store.Stream(ctx, js, events.InputStream)
+		if err != nil {
+			return jetstream.StreamState{}, err
+		}
+		info := stream.CachedInfo()
+		if info.Cluster == nil || info.Cluster.Leader != "" {
+			return info.State, nil
+		}
+		if err := store.Pause(ctx, pause); err != nil {
+			return jetstream.StreamState{}, err
+		}
+	}
+	return jetstream.StreamState{}, fmt.Errorf("%s has no leader, so its end is not known; bring back a majority of the servers", events.InputStream)
 }
 
 // Export writes MARGIN_IN as JSON Lines, so that line n is message n, and returns how many there are.
@@ -89,7 +113,8 @@ func Export(ctx context.Context, js jetstream.JetStream, w io.Writer, progress f
 			return err
 		}
 		count++
-		if progress(m.Sequence, last); m.Sequence == last {
+		progress(m.Sequence, last)
+		if m.Sequence == last {
 			return store.ErrStop
 		}
 		return nil
@@ -123,7 +148,10 @@ func ParseLimit(text string) (Limit, error) {
 func (l Limit) Of(log Log) Log {
 	return func(yield func(Entry, error) bool) {
 		for entry, err := range log {
-			if err == nil && l.excludes(entry) || !yield(entry, err) || entry.Sequence == l.sequence {
+			if err == nil && l.excludes(entry) {
+				return
+			}
+			if !yield(entry, err) || entry.Sequence == l.sequence {
 				return
 			}
 		}
@@ -158,12 +186,13 @@ func (s Sink) takeAll(outputs []events.Output) error {
 func Run(log Log, sink Sink) (e *engine.Engine, sequence uint64, err error) {
 	e = engine.New()
 	for entry, err := range log {
-		if err == nil {
-			sequence, err = entry.Sequence, sink.takeAll(entry.applyTo(e))
-		}
 		if err != nil {
 			return nil, 0, err
 		}
+		if err := sink.takeAll(entry.applyTo(e)); err != nil {
+			return nil, 0, err
+		}
+		sequence = entry.Sequence
 	}
 	return e, sequence, nil
 }
@@ -179,7 +208,8 @@ func clone(e *engine.Engine) (*engine.Engine, error) {
 		var err error
 		for err == nil {
 			var piece []byte
-			if piece, err = snapshot.Next(1 << 20); err == nil {
+			piece, err = snapshot.Next(1 << 20)
+			if err == nil {
 				_, err = sink.Write(piece)
 			}
 		}

@@ -65,7 +65,8 @@ func (p *Publisher) Add(ctx context.Context, output events.Output) error {
 		return err
 	}
 	subject := strings.TrimSuffix(p.Subjects, ">") + strings.TrimPrefix(output.Subject(), strings.TrimSuffix(events.AllOutputs, ">"))
-	if p.batch = append(p.batch, &nats.Msg{Subject: subject, Data: data, Header: nats.Header{Header: {p.name}}}); len(p.batch) < store.MaxBatch {
+	p.batch = append(p.batch, &nats.Msg{Subject: subject, Data: data, Header: nats.Header{Header: {p.name}}})
+	if len(p.batch) < store.MaxBatch {
 		return nil
 	}
 	return p.Flush(ctx)
@@ -81,6 +82,7 @@ func (p *Publisher) Flush(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("storing in %s after %d events: %w; it is incomplete, so delete it and replay again", p.Stream, p.Stored, err)
 	}
-	p.Stored, p.batch = last, p.batch[:0]
+	p.Stored = last
+	p.batch = p.batch[:0]
 	return nil
 }

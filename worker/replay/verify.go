@@ -2,6 +2,7 @@ package replay
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -20,6 +21,8 @@ type Verdict struct {
 	// Outputs were found to be right. They are all the outputs of the inputs up to Sequence, and perhaps some later ones.
 	Outputs  uint64 `json:"outputs"`
 	Sequence uint64 `json:"sequence"`
+	// Purged are the oldest outputs, which a purge has removed. They could not be compared, and are not among Outputs.
+	Purged uint64 `json:"purged,omitempty"`
 	// Difference is the first one found, or nil.
 	Difference *Difference `json:"difference,omitempty"`
 }
@@ -56,6 +59,9 @@ type Scope struct {
 
 // Verify compares MARGIN_OUT with the outputs that a log implies: byte for byte, in order within each
 // partition, and at every checkpoint. Workers may be running; what they store meanwhile is left for next time.
+//
+// Outputs from before the oldest stored one count as purged, as far as the stream has gaps for them there.
+// If either stream cannot be read as far as the proof needs, the result is an error and no verdict.
 func Verify(ctx context.Context, js jetstream.JetStream, log Log, scope Scope) (Verdict, error) {
 	s, err := store.Open(ctx, js)
 	if err != nil {
@@ -71,28 +77,37 @@ func Verify(ctx context.Context, js jetstream.JetStream, log Log, scope Scope) (
 	if err != nil {
 		return Verdict{}, err
 	}
-	end, done := covered, checkpoints[0].Done()
+	end := covered
+	done := checkpoints[0].Done()
 	for _, c := range checkpoints {
-		end, done = max(end, c.Sequence), min(done, c.Done())
+		end = max(end, c.Sequence)
+		done = min(done, c.Done())
 	}
 
 	next, stop := iter.Pull2(log)
 	defer stop()
 	v := verifier{Scope: scope, engine: engine.New(), next: next}
+	// The reader must not see this error. It would take one that arose in reading the log for its own, and go on.
+	var failure error
 	err = store.Read(ctx, js, store.Selection{Stream: events.OutputStream}, store.Reading{
 		Retry: store.GiveUpAfter(patience),
 		Handle: func(m store.Message) error {
-			if err := v.take(m); err != nil || v.Difference == nil && m.Sequence < end {
-				return err
+			failure = v.take(m)
+			if failure != nil || v.Difference != nil || m.Sequence >= end {
+				return store.ErrStop
 			}
-			return store.ErrStop
+			return nil
 		},
 	})
-	if err == nil && v.Difference == nil {
+	err = cmp.Or(failure, err)
+	if err != nil {
+		return Verdict{}, fmt.Errorf("the proof is incomplete: %w", err)
+	}
+	if v.Difference == nil {
 		v.findUncovered(covered)
 	}
 	v.Sequence = min(done, v.applied)
-	return v.Verdict, err
+	return v.Verdict, nil
 }
 
 type verifier struct {
@@ -101,6 +116,7 @@ type verifier struct {
 	engine  *engine.Engine
 	next    func() (Entry, error, bool)
 	applied uint64
+	purge   purge
 	// Both wait for their partition's next checkpoint. That is in the same batch as the
 	// stored ones, so they are few; the implied ones are kept by partition.
 	stored  []store.Message
@@ -113,6 +129,7 @@ type impliedOutput struct {
 }
 
 func (v *verifier) take(m store.Message) error {
+	v.purge.see(m)
 	if !store.IsCheckpoint(m.Subject) {
 		if v.Account == "" || v.Account == store.AccountOf(m.Subject) {
 			v.stored = append(v.stored, m)
@@ -133,9 +150,14 @@ func (v *verifier) take(m store.Message) error {
 		return err
 	}
 
-	lane := &v.implied[c.Partition]
+	return v.compareUpTo(c)
+}
+
+// compareUpTo holds a partition's waiting outputs against those that its checkpoint covers.
+func (v *verifier) compareUpTo(c store.Checkpoint) (err error) {
+	lane := v.implied[c.Partition]
 	due := 0
-	for due < len(*lane) && (*lane)[due].at.Compare(c.Position) <= 0 {
+	for due < len(lane) && lane[due].at.Compare(c.Position) <= 0 {
 		due++
 	}
 	var stored []store.Message
@@ -146,14 +168,17 @@ func (v *verifier) take(m store.Message) error {
 		}
 		return isOwn
 	})
-	if v.applied < c.Input.Sequence {
-		stored = stored[:min(due, len(stored))]
+	purged := v.purge.explain(c.Partition, lane[:due], stored)
+	implied := lane[purged:due]
+	if v.applied < c.Input.Sequence { // the rest are of inputs past this part of the log
+		stored = stored[:min(len(implied), len(stored))]
 	}
-	v.Difference, err = firstDifference((*lane)[:due], stored)
+	v.Difference, err = firstDifference(implied, stored)
 	if v.Difference == nil {
-		v.Outputs += uint64(due)
+		v.Outputs += uint64(len(implied))
+		v.Purged += uint64(purged)
 	}
-	*lane = slices.Delete(*lane, 0, due)
+	v.implied[c.Partition] = slices.Delete(lane, 0, due)
 	return err
 }
 
@@ -172,7 +197,7 @@ func (v *verifier) replayTo(sequence uint64) error {
 		entry, err, ok := v.next()
 		switch {
 		case err != nil:
-			return err
+			return fmt.Errorf("input %d cannot be read: %w", v.applied+1, err)
 		case !ok && v.PartOfLog:
 			return nil
 		case !ok:
@@ -186,7 +211,8 @@ func (v *verifier) replayTo(sequence uint64) error {
 			}
 			account := output.Head().Account
 			p := store.PartitionOf(account, len(v.implied))
-			if counts[p]++; v.Account == "" || v.Account == account {
+			counts[p]++
+			if v.Account == "" || v.Account == account {
 				v.implied[p] = append(v.implied[p], impliedOutput{output, store.Position{Input: store.Mark{Sequence: entry.Sequence}, Outputs: counts[p]}})
 			}
 		}
@@ -217,7 +243,9 @@ func firstDifference(implied []impliedOutput, stored []store.Message) (*Differen
 		case slices.ContainsFunc(stored[i+1:], isAt):
 			d = extra(stored[i])
 		case idOf(stored[i].Data) == output.Head().ID:
-			d.Kind, d.Stored, d.OutputSequence = Different, string(stored[i].Data), stored[i].Sequence
+			d.Kind = Different
+			d.Stored = string(stored[i].Data)
+			d.OutputSequence = stored[i].Sequence
 		}
 		return d, nil
 	}

@@ -11,6 +11,12 @@ import (
 // Verdict prints the result of a verification.
 func Verdict(w io.Writer, v replay.Verdict) error {
 	d := v.Difference
+	if d == nil && v.Purged > 0 {
+		_, err := fmt.Fprintf(w, "Verified %s: what is left of MARGIN_OUT is exactly what the log implies, up to input %d.\n"+
+			"Not compared: the oldest %s, removed as by a purge. If nobody purged, restore MARGIN_OUT.\n",
+			render.Count(v.Outputs, "output"), v.Sequence, render.Count(v.Purged, "output"))
+		return err
+	}
 	if d == nil {
 		_, err := fmt.Fprintf(w, "Verified %s: MARGIN_OUT is exactly what the log implies, up to input %d.\n", render.Count(v.Outputs, "output"), v.Sequence)
 		return err
