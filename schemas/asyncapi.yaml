@@ -1,7 +1,7 @@
 asyncapi: 3.0.0
 info:
   title: margind
-  version: 1.0.0
+  version: 1.1.0
   description: |
     Trades and parameters in, margin calls out, over NATS JetStream. Each message is one JSON object.
     Inputs are stored in the stream MARGIN_IN, and outputs in MARGIN_OUT.
@@ -23,6 +23,9 @@ channels:
       trade.executed: {$ref: '#/components/messages/trade.executed'}
       trade.cancelled: {$ref: '#/components/messages/trade.cancelled'}
       collateral.moved: {$ref: '#/components/messages/collateral.moved'}
+      position.set: {$ref: '#/components/messages/position.set'}
+      withdrawal.requested: {$ref: '#/components/messages/withdrawal.requested'}
+      settlement.delayed: {$ref: '#/components/messages/settlement.delayed'}
   marketInputs:
     address: margin.v1.in.market
     description: What risk and operations publish.
@@ -34,6 +37,12 @@ channels:
       calendar.changed: {$ref: '#/components/messages/calendar.changed'}
       policy.changed: {$ref: '#/components/messages/policy.changed'}
       day.started: {$ref: '#/components/messages/day.started'}
+      rules.adopted: {$ref: '#/components/messages/rules.adopted'}
+      contracts.adjusted: {$ref: '#/components/messages/contracts.adjusted'}
+      event.voided: {$ref: '#/components/messages/event.voided'}
+      log.archived: {$ref: '#/components/messages/log.archived'}
+      addons.changed: {$ref: '#/components/messages/addons.changed'}
+      house.configured: {$ref: '#/components/messages/house.configured'}
   calls:
     address: margin.v1.out.call.{account}
     description: Margin calls, in order for each account.
@@ -63,6 +72,26 @@ channels:
     description: Alerts about events that belong to no account.
     messages:
       event.rejected: {$ref: '#/components/messages/event.rejected'}
+  accountDoubts:
+    address: margin.v1.out.doubt.account.{account}
+    description: Doubts about an account's events and positions.
+    parameters:
+      account: {$ref: '#/components/parameters/account'}
+    messages:
+      data.doubted: {$ref: '#/components/messages/data.doubted'}
+  marketDoubts:
+    address: margin.v1.out.doubt.market
+    description: Doubts about a market event's own content.
+    messages:
+      data.doubted: {$ref: '#/components/messages/data.doubted'}
+  withdrawals:
+    address: margin.v1.out.withdrawal.{account}
+    description: One answer to each withdrawal request.
+    parameters:
+      account: {$ref: '#/components/parameters/account'}
+    messages:
+      withdrawal.approved: {$ref: '#/components/messages/withdrawal.approved'}
+      withdrawal.refused: {$ref: '#/components/messages/withdrawal.refused'}
   accountQueries:
     address: margin.v1.query.account.{account}
     description: Requests for an account's explained figures. Only the worker that owns the account answers.
@@ -112,6 +141,15 @@ operations:
   sendMarketAlerts:
     action: send
     channel: {$ref: '#/channels/marketAlerts'}
+  sendAccountDoubts:
+    action: send
+    channel: {$ref: '#/channels/accountDoubts'}
+  sendMarketDoubts:
+    action: send
+    channel: {$ref: '#/channels/marketDoubts'}
+  sendWithdrawals:
+    action: send
+    channel: {$ref: '#/channels/withdrawals'}
   answerAccount:
     action: receive
     channel: {$ref: '#/channels/accountQueries'}
@@ -204,6 +242,60 @@ components:
       payload:
         schemaFormat: application/schema+json;version=draft-07
         schema: {$ref: './events/day.started.json'}
+    position.set:
+      name: position.set
+      summary: States an account's net position in a contract. The difference is booked at the price.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/position.set.json'}
+    withdrawal.requested:
+      name: withdrawal.requested
+      summary: Takes collateral out, if the account can spare it.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/withdrawal.requested.json'}
+    settlement.delayed:
+      name: settlement.delayed
+      summary: Moves a cash position, or part of it, to a later settlement date.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/settlement.delayed.json'}
+    rules.adopted:
+      name: rules.adopted
+      summary: Puts the log under an edition of the rules, from this event on.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/rules.adopted.json'}
+    contracts.adjusted:
+      name: contracts.adjusted
+      summary: Carries a market's splits, new ISINs, renames, moved expiries and adjusted strikes.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/contracts.adjusted.json'}
+    event.voided:
+      name: event.voided
+      summary: Undoes an accepted market event.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/event.voided.json'}
+    log.archived:
+      name: log.archived
+      summary: Says that older days are leaving the streams, and can no longer be voided.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/log.archived.json'}
+    addons.changed:
+      name: addons.changed
+      summary: Sets or ends named extra margin.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/addons.changed.json'}
+    house.configured:
+      name: house.configured
+      summary: Sets the house's currency and time zone, before the first business day.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/house.configured.json'}
     call.raised:
       name: call.raised
       summary: An account has a shortfall, and must pay it.
@@ -240,6 +332,24 @@ components:
       payload:
         schemaFormat: application/schema+json;version=draft-07
         schema: {$ref: './events/event.rejected.json'}
+    data.doubted:
+      name: data.doubted
+      summary: An input was applied, wholly or in part, but someone should look.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/data.doubted.json'}
+    withdrawal.approved:
+      name: withdrawal.approved
+      summary: The collateral that was asked for has been taken out.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/withdrawal.approved.json'}
+    withdrawal.refused:
+      name: withdrawal.refused
+      summary: The collateral that was asked for stays.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/withdrawal.refused.json'}
     empty:
       summary: A request with no body.
     whatIfRequest:

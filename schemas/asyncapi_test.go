@@ -59,13 +59,17 @@ func TestAsyncAPIPutsEachEventOnItsSubject(t *testing.T) {
 		}
 	}
 
-	used := map[route]bool{{"send", new(events.Alert).Subject(), events.TypeEventRejected}: true}
+	accountDoubt := events.DataDoubted{OutputHeader: events.OutputHeader{Account: "ACME"}}
+	used := map[route]bool{
+		{"send", new(events.Alert).Subject(), events.TypeEventRejected}: true,
+		{"send", accountDoubt.Subject(), events.TypeDataDoubted}:        true,
+	}
 	for _, x := range examples(t) {
 		action := "send"
 		if x.input != nil {
 			action = "receive"
 		}
-		used[route{action, x.subject(), x.kind}] = true
+		used[route{action, strings.Replace(x.subject(), "BETA", "ACME", 1), x.kind}] = true
 	}
 	for r := range used {
 		if !described[r] {

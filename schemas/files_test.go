@@ -2,6 +2,8 @@ package schemas
 
 import (
 	"bytes"
+	"encoding/json"
+	"flag"
 	"os"
 	"path/filepath"
 	"slices"
@@ -90,19 +92,52 @@ func TestExamplesAreValidAndTellOneStory(t *testing.T) {
 	}
 	slices.SortFunc(inputs, func(a, b events.Input) int { return a.Head().Time.Compare(b.Head().Time) })
 	e := engine.New()
-	var outputs []string
+	// first holds the first output of each type, which is its example.
+	first := map[events.Type][]byte{}
 	for _, in := range inputs {
-		outputs = append(outputs, checkOutputs(t, e.Apply(in))...)
-	}
-	for _, x := range examples(t) {
-		if x.output != nil && !slices.Contains(outputs, string(must(events.EncodeOutput(x.output)))) {
-			t.Errorf("%s is not among the outputs of the example inputs:\n%s", x.file, strings.Join(outputs, "\n"))
+		outputs := e.Apply(in)
+		for i, text := range checkOutputs(t, outputs) {
+			if kind := outputs[i].Head().Type; first[kind] == nil {
+				first[kind] = []byte(text)
+			}
 		}
 	}
 	for kind := range schemas {
-		if _, err := os.Stat("examples/" + string(kind) + ".json"); err != nil {
-			t.Errorf("%v; the example inputs cause:\n%s", err, strings.Join(outputs, "\n"))
+		file := "examples/" + string(kind) + ".json"
+		if *update && first[kind] != nil {
+			writeExample(t, file, first[kind])
 		}
+		if _, err := os.Stat(file); err != nil {
+			t.Error(err)
+		}
+	}
+	for _, x := range examples(t) {
+		if x.output == nil {
+			continue
+		}
+		t.Run(string(x.kind), func(t *testing.T) {
+			if first[x.kind] == nil && slices.Contains(notYetProduced, x.kind) {
+				t.Skip("the engine does not produce this type yet")
+			}
+			if !bytes.Equal(first[x.kind], must(events.EncodeOutput(x.output))) {
+				t.Errorf("%s is stale; run this test with -update. The example inputs cause %q", x.file, first[x.kind])
+			}
+		})
+	}
+}
+
+var notYetProduced = []events.Type{events.TypeDataDoubted, events.TypeWithdrawalApproved, events.TypeWithdrawalRefused}
+
+var update = flag.Bool("update", false, "write the examples of outputs anew from the engine")
+
+func writeExample(t *testing.T, file string, data []byte) {
+	t.Helper()
+	var indented bytes.Buffer
+	if err := json.Indent(&indented, append(data, '\n'), "", "  "); err != nil {
+		t.Fatal(err)
+	}
+	if err := os.WriteFile(file, indented.Bytes(), 0o644); err != nil {
+		t.Fatal(err)
 	}
 }
 

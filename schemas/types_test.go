@@ -48,14 +48,16 @@ func parts(given ...*jsonschema.Schema) (all []*jsonschema.Schema) {
 func TestEveryTypeAndReasonHasASchema(t *testing.T) {
 	var types, reasons []string
 	for kind, s := range schemas {
-		if types = append(types, string(kind)); s.Properties["reason"] != nil {
-			for _, reason := range s.Properties["reason"].Enum.Values {
-				reasons = append(reasons, reason.(string))
-			}
+		types = append(types, string(kind))
+		if s.Properties["reason"] == nil {
+			continue
+		}
+		for _, reason := range s.Properties["reason"].Enum.Values {
+			reasons = append(reasons, reason.(string))
 		}
 	}
 	sameSet(t, "types", types, constants["Type"])
-	sameSet(t, "reasons", reasons, constants["Reason"])
+	sameSet(t, "reasons", reasons, slices.Concat(constants["Reason"], constants["DoubtReason"]))
 }
 
 func sameSet(t *testing.T, what string, inSchemas, inGo []string) {
@@ -77,14 +79,17 @@ func TestSchemasHaveTheFieldsOfTheGoTypes(t *testing.T) {
 }
 
 // exceptions are the fields that a Go type and a schema rightly do not share.
-func exceptions(path string, goType reflect.Type) (onlyInSchema, onlyInGo string) {
+func exceptions(path string, goType reflect.Type) (onlyInSchema string, onlyInGo []string) {
 	if reflect.PointerTo(goType).Implements(reflect.TypeFor[events.Input]()) {
-		return "type", "" // a method
+		return "type", nil // a method
 	}
-	if path == string(events.TypeTradeParked) {
-		return "", "payload" // a rejection's
+	switch events.Type(path) {
+	case events.TypeTradeParked:
+		return "", []string{"payload"} // a rejection's
+	case events.TypeWithdrawalApproved:
+		return "", []string{"available", "message"} // a refusal's
 	}
-	return "", ""
+	return "", nil
 }
 
 func compareFields(t *testing.T, path string, goType reflect.Type, described []*jsonschema.Schema) {
@@ -102,6 +107,7 @@ func compareFields(t *testing.T, path string, goType reflect.Type, described []*
 		required = append(required, s.Required...)
 	}
 	switch kind := goType.Kind(); {
+	case goType == reflect.TypeFor[events.Factor](): // written as text
 	case kind == reflect.Pointer:
 		compareFields(t, path, goType.Elem(), described)
 	case kind == reflect.Slice, kind == reflect.Array:
@@ -112,10 +118,11 @@ func compareFields(t *testing.T, path string, goType reflect.Type, described []*
 		var names []string
 		for _, field := range reflect.VisibleFields(goType) {
 			name, omission, _ := strings.Cut(field.Tag.Get("json"), ",")
-			if name == "" || name == onlyInGo {
+			if name == "" || slices.Contains(onlyInGo, name) {
 				continue
 			}
-			if names = append(names, name); omission == "" && !slices.Contains(required, name) {
+			names = append(names, name)
+			if omission == "" && !slices.Contains(required, name) {
 				t.Errorf("%s.%s is always written, but the schema does not require it", path, name)
 			}
 			compareFields(t, path+"."+name, field.Type, properties[name])
