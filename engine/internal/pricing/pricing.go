@@ -1,4 +1,6 @@
 // Package pricing values options on futures. It is the only place where the engine uses floats.
+//
+// [Option.Value] is edition 1's, and [Model] is edition 2's. Stored logs depend on every bit of both.
 package pricing
 
 import "math"
