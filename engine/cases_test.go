@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"encoding/json"
+	"slices"
 	"testing"
 
 	"github.com/margind/margind/engine"
@@ -10,7 +11,14 @@ import (
 )
 
 func TestWorkedCases(t *testing.T) {
-	for _, c := range enginetest.Cases(t) {
+	cases := enginetest.Cases(t)
+	const outside = "published-figures"
+	if !slices.ContainsFunc(cases, func(c enginetest.Case) bool { return c.Name == outside }) {
+		t.Run(outside, func(t *testing.T) {
+			t.Skip("other houses' figures may not be copied into the repository, and none lie beside it")
+		})
+	}
+	for _, c := range cases {
 		t.Run(c.Name, func(t *testing.T) {
 			e := engine.New()
 			var outputs []events.Output

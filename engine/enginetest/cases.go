@@ -1,4 +1,7 @@
-// Package enginetest helps the tests of margind's own packages. It is not for use elsewhere, and may change in any release.
+// Package enginetest helps the tests of margind's own packages.
+//
+// Deprecated: It was exported by accident. It keeps working, but gains nothing for other modules;
+// test against [github.com/margind/margind/engine.Engine] with events of your own.
 package enginetest
 
 import (
@@ -34,13 +37,26 @@ type Case struct {
 	outputs, accounts [][]byte
 }
 
-// Cases returns the worked cases that lie beside the repository, and skips the test if there are none.
+// Cases returns the worked cases of engine/testdata/cases. One more holds other houses' published
+// figures, which may not be copied: it is included only where it lies beside the repository.
 func Cases(t testing.TB) (cases []Case) {
 	t.Helper()
 	_, here, _, _ := runtime.Caller(0)
-	files, _ := filepath.Glob(filepath.Join(filepath.Dir(here), "..", "..", "..", "shared", "cases", "*", "input.jsonl"))
-	if len(files) == 0 {
-		Unavailable(t, "no worked cases lie beside the repository")
+	root := filepath.Join(filepath.Dir(here), "..", "..")
+	own := filepath.Join(root, "engine", "testdata", "cases")
+	folders, err := os.ReadDir(own)
+	if err != nil {
+		Unavailable(t, "the worked cases cannot be read: %v", err)
+	}
+	var files []string
+	for _, folder := range folders {
+		if folder.IsDir() {
+			files = append(files, filepath.Join(own, folder.Name(), "input.jsonl"))
+		}
+	}
+	outside := filepath.Join(root, "..", "shared", "cases", "published-figures", "input.jsonl")
+	if _, err := os.Stat(outside); err == nil {
+		files = append(files, outside)
 	}
 	for _, file := range files {
 		folder := filepath.Dir(file)
@@ -67,10 +83,16 @@ func Lines(data []byte) [][]byte {
 }
 
 // CheckOutputs compares output events with the expected ones.
-func (c Case) CheckOutputs(t testing.TB, got [][]byte) { t.Helper(); compare(t, got, c.outputs) }
+func (c Case) CheckOutputs(t testing.TB, got [][]byte) {
+	t.Helper()
+	compare(t, got, c.outputs)
+}
 
 // CheckAccounts compares final figures with the expected ones.
-func (c Case) CheckAccounts(t testing.TB, got [][]byte) { t.Helper(); compare(t, got, c.accounts) }
+func (c Case) CheckAccounts(t testing.TB, got [][]byte) {
+	t.Helper()
+	compare(t, got, c.accounts)
+}
 
 type row map[string]json.RawMessage
 
