@@ -28,7 +28,8 @@ func TestMain(m *testing.M) {
 		main()
 	}
 	for _, variable := range os.Environ() {
-		if name, _, _ := strings.Cut(variable, "="); name == "NATS_URL" || strings.HasPrefix(name, "MARGIND_") {
+		name, _, _ := strings.Cut(variable, "=")
+		if name == "NATS_URL" || strings.HasPrefix(name, "MARGIND_") && name != "MARGIND_LONG_TESTS" {
 			os.Unsetenv(name)
 		}
 	}
