@@ -45,6 +45,11 @@ type Record struct {
 	Enveloped bool
 	// IDMade is set for a sheet's event that had no ID, and got one made from its content.
 	IDMade bool
+	// Edition is set on the first record of an export, to the edition in which its log starts.
+	// It is 0 on any other, and in a file that does not say.
+	Edition events.Edition
+	// Unpriced is set for a position that [Options.Balances] let pass with no price. Its Price is 0.
+	Unpriced bool
 
 	data []byte
 }
@@ -52,7 +57,7 @@ type Record struct {
 // JSON returns a valid event as the file has it, without the space between its parts.
 // It returns nil for a bad event.
 func (r Record) JSON() []byte {
-	if _, bad := r.Input.(*events.BadEvent); bad {
+	if isBad(r.Input) {
 		return nil
 	}
 	return compact(r.data)
@@ -71,6 +76,18 @@ type Options struct {
 	Now time.Time
 	// Batch goes into the IDs made for rows that have none, to set them apart from equal rows of another sheet.
 	Batch string
+	// Type serves the rows of a sheet of account events that name none. Empty leaves it to their columns.
+	Type events.Type
+	// Balances reads a sheet as a statement of the book: a row with a product is an *[events.PositionSet],
+	// which needs no price, and a row with an amount an *[events.CollateralMoved]. No IDs are made.
+	Balances bool
+
+	// Currency is the house's, which a sheet may write beside its figures. Empty means [events.DefaultCurrency].
+	Currency events.Currency
+	// TimeZone is the house's, in which a sheet's days and times are read. Empty means [events.DefaultTimeZone].
+	TimeZone events.TimeZone
+	// Edition is that of the rules under which the events will be applied. Zero means the latest.
+	Edition events.Edition
 
 	// Effective, Kind and Mode override the columns of a sheet of parameters. With no
 	// such columns they default to Date, to what the other columns show, and to [events.Amend].
@@ -87,11 +104,33 @@ type Options struct {
 	Encoding encoding.Encoding
 	// Worksheet names the one to read of a workbook that has several.
 	Worksheet string
-	// IgnoredColumns are headings to pass over. Any other unknown column is refused.
+	// IgnoredColumns are headings to pass over. Any other unknown column is refused,
+	// except beside trades or positions, where only one that resembles a known one is.
 	IgnoredColumns []string
 
 	// Warn, unless nil, is told what was assumed or passed over.
 	Warn func(at Place, message string)
+
+	// dayStarted is set once [Options.Follow] has seen a business day start.
+	dayStarted bool
+}
+
+// Follow takes on the house's settings, or a new edition, from an event. Call it with every
+// event of one file, so that the sheets after it are read as the engine will understand them.
+func (o *Options) Follow(in events.Input) {
+	switch in := in.(type) {
+	case *events.HouseConfigured:
+		if !o.dayStarted && o.Edition != events.Edition1 { // otherwise the engine rejects it
+			o.Currency = in.Currency
+			o.TimeZone = in.TimeZone
+		}
+	case *events.RulesAdopted:
+		if o.Edition != 0 {
+			o.Edition = max(o.Edition, in.Edition)
+		}
+	case *events.DayStarted:
+		o.dayStarted = true
+	}
 }
 
 // DecimalMark is the character between a number's whole part and its fraction.

@@ -20,45 +20,68 @@ type habits struct {
 	sawPoint, sawComma bool
 	// ruledOut holds the orders in which some date of the sheet is impossible.
 	ruledOut map[DateOrder]bool
+	// filled says of each column whether any row has a value in it.
+	filled []bool
 }
 
 // ambiguity is a value with two readings, between which nothing decides.
 type ambiguity struct{ error }
 
-// survey learns the sheet's habits, and refuses it if they leave a value ambiguous.
+// doubt is a value that may turn out to be ambiguous.
+type doubt struct {
+	line, index int
+	cell        sheet.Cell
+}
+
+// survey learns the sheet's habits and extras, and refuses it if they leave a value ambiguous.
 func (s *sheetFile) survey() error {
-	type doubt struct {
-		line int
-		name field
-		cell sheet.Cell
-	}
 	const maxDoubts = 10_000
 	var doubts []doubt
+	noted := map[string]bool{}
+	rows := 0
 	s.ruledOut = map[DateOrder]bool{}
-	rows, noted := 0, map[string]bool{}
+	s.filled = make([]bool, len(s.columns))
 	for row, err := range s.body() {
 		if err != nil {
 			return err
 		}
-		if rows++; rows > maxRows {
+		rows++
+		if rows > maxRows {
 			return s.errorAt(row.Line, fmt.Errorf("the sheet has more than the limit of %d rows; split it", maxRows))
 		}
+		if s.holdsTrades() && s.noteExtras(row) {
+			continue
+		}
 		for i, cell := range row.Cells[:min(len(row.Cells), len(s.columns))] {
-			if name := s.columns[i]; cell.Kind == sheet.Text && s.learn(name, cell.Text) && !noted[cell.Text] && len(doubts) < maxDoubts {
-				doubts, noted[cell.Text] = append(doubts, doubt{row.Line, name, cell}), true
+			s.filled[i] = s.filled[i] || cell.Text != ""
+			isDoubtful := cell.Kind == sheet.Text && s.learn(s.columns[i], cell.Text)
+			if isDoubtful && !noted[cell.Text] && len(doubts) < maxDoubts {
+				doubts = append(doubts, doubt{row.Line, i, cell})
+				noted[cell.Text] = true
 			}
 		}
 	}
+	if s.holdsTrades() {
+		if err := s.settleExtras(); err != nil {
+			return s.errorAt(s.row.Line, err)
+		}
+	}
+	return s.refuseAmbiguous(doubts)
+}
+
+func (s *sheetFile) refuseAmbiguous(doubts []doubt) error {
 	for _, d := range doubts {
+		name := s.columns[d.index]
 		var err error
-		if valueKinds[d.name] == numberValue {
-			_, err = s.number(d.name, d.cell)
-		} else {
+		switch valueKinds[name] {
+		case numberValue, factorValue:
+			_, err = s.number(name, d.cell)
+		case dateValue, timeValue:
 			text, _ := locale.CutClock(d.cell.Text)
 			_, err = s.date(text)
 		}
 		if _, ambiguous := errors.AsType[ambiguity](err); ambiguous {
-			return s.errorAt(d.line, cellError(d.name, d.cell, err))
+			return s.errorAt(d.line, cellError(name, d.cell, err))
 		}
 	}
 	return nil
@@ -67,10 +90,10 @@ func (s *sheetFile) survey() error {
 // learn notes what a value shows, and reports whether it may be ambiguous.
 func (s *sheetFile) learn(name field, text string) (doubtful bool) {
 	switch kind := valueKinds[name]; {
-	case text == "" || kind == textValue:
+	case text == "" || kind == textValue || kind == flagValue || kind == timeOfDayValue:
 		return false
-	case kind == numberValue:
-		n := locale.ReadNumber(withoutUnit(name, text))
+	case kind == numberValue || kind == factorValue:
+		n := locale.ReadNumber(s.units.cutFromNumber(name, text))
 		s.sawPoint = s.sawPoint || n.WithComma == "" && n.WithPoint != ""
 		s.sawComma = s.sawComma || n.WithPoint == "" && n.WithComma != ""
 		return n.WithPoint != n.WithComma && n.WithPoint != "" && n.WithComma != ""
@@ -87,26 +110,12 @@ func (s *sheetFile) learn(name field, text string) (doubtful bool) {
 }
 
 var (
-	units = regexp.MustCompile(`(?i)^(?:HUF|Ft) ?| ?(?:HUF|Ft\.?)$`)
 	// shortened is how Excel writes a long number when it has dropped the last digits.
 	shortened = regexp.MustCompile(`^-?\d[.,]\d{1,5}E\+(?:1[1-9]|[2-9]\d)$`)
 
+	errNoNumber  = errors.New("write a number, such as 1530.25 or 1 530,25")
 	errShortened = errors.New("the spreadsheet has cut its last digits off; format the column as text, and enter it again")
 )
-
-func withoutUnit(name field, text string) string {
-	switch {
-	case locale.Digits(text):
-		return text
-	case strings.HasSuffix(string(name), "_pct"):
-		return strings.TrimSpace(strings.TrimSuffix(text, "%"))
-	case name == "quantity":
-		return strings.TrimSpace(strings.TrimSuffix(text, "db"))
-	case strings.ContainsAny(text, "Ff"):
-		return units.ReplaceAllString(text, "")
-	}
-	return text
-}
 
 // number returns a cell's number in JSON's notation.
 func (s *sheetFile) number(name field, cell sheet.Cell) (string, error) {
@@ -121,10 +130,10 @@ func (s *sheetFile) number(name field, cell sheet.Cell) (string, error) {
 	case shortened.MatchString(cell.Text):
 		return "", errShortened
 	}
-	n := locale.ReadNumber(withoutUnit(name, cell.Text))
+	n := locale.ReadNumber(s.units.cutFromNumber(name, cell.Text))
 	switch {
 	case n.WithPoint == "" && n.WithComma == "":
-		return "", errors.New("write a number, such as 1530.25 or 1 530,25")
+		return "", errNoNumber
 	case s.Decimal == DecimalPoint && n.WithPoint == "", s.Decimal == DecimalComma && n.WithComma == "":
 		return "", fmt.Errorf("that is no number with a decimal %s, which --decimal asks for", s.Decimal)
 	case s.Decimal == DecimalPoint, n.WithComma == "", n.WithComma == n.WithPoint:

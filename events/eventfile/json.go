@@ -45,7 +45,8 @@ func readJSON(text io.Reader, name string, yield func(Record) bool) error {
 		if f.failed() {
 			break
 		}
-		if record.Place = place; !yield(record) {
+		record.Place = place
+		if !yield(record) {
 			return nil
 		}
 	}
@@ -78,7 +79,8 @@ func (f *jsonFile) fill(i int) bool {
 
 func (f *jsonFile) take(n int) {
 	if last := bytes.LastIndexByte(f.text[:n], '\n'); last >= 0 {
-		f.line, f.column = f.line+bytes.Count(f.text[:n], []byte("\n")), n-last-1
+		f.line += bytes.Count(f.text[:n], []byte("\n"))
+		f.column = n - last - 1
 	} else {
 		f.column += n
 	}
@@ -105,7 +107,8 @@ func (f *jsonFile) skipToRecord() bool {
 			f.arrayAt = 0
 			f.take(1)
 		case c == '[' && f.arrayAt == 0 && f.opensArray():
-			f.arrayAt, f.started = f.line, true
+			f.arrayAt = f.line
+			f.started = true
 			f.take(1)
 		case c == 0xef && f.has(2) && string(f.text[:3]) == "\ufeff": // where files were joined
 			f.text = f.text[3:]
@@ -126,8 +129,7 @@ func (f *jsonFile) opensArray() bool {
 func (f *jsonFile) record() (Record, error) {
 	if end := f.objectEnd(); end > 0 && f.mayEndAt(end) {
 		record, err := decodeRecord(f.text[:end])
-		bad, isBad := record.Input.(*events.BadEvent)
-		if !isBad || bad.Reason != events.Malformed || record.Enveloped || jx.Valid(record.data) || !bytes.Contains(record.data, []byte("\n")) {
+		if !mayHideOthers(record) {
 			f.take(end)
 			return record, err
 		}
@@ -142,6 +144,15 @@ func (f *jsonFile) record() (Record, error) {
 	return record, err
 }
 
+// mayHideOthers reports whether a record is broken JSON of several lines, some of which may be whole events.
+func mayHideOthers(record Record) bool {
+	bad, isBad := record.Input.(*events.BadEvent)
+	if !isBad || bad.Reason != events.Malformed || record.Enveloped {
+		return false
+	}
+	return !jx.Valid(record.data) && bytes.Contains(record.data, []byte("\n"))
+}
+
 func (f *jsonFile) mayEndAt(end int) bool {
 	next, _ := f.after(end, " \t\x1a")
 	return f.arrayAt != 0 || bytes.IndexByte([]byte("\n\x00,{[\xef"), next) >= 0
@@ -153,7 +164,9 @@ func (f *jsonFile) objectEnd() int {
 	if f.text[0] != '{' {
 		return 0
 	}
-	depth, quoted, last := 0, false, byte(':')
+	depth := 0
+	quoted := false
+	last := byte(':')
 	for i := 0; f.has(i); i++ {
 		c := f.text[i]
 		switch {
@@ -170,7 +183,8 @@ func (f *jsonFile) objectEnd() int {
 		case c == '{', c == '[':
 			depth++
 		case c == '}', c == ']':
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return i + 1
 			}
 		}
@@ -196,7 +210,8 @@ func (f *jsonFile) brokenEnd() int {
 		if typedLine.Match(f.text[start:next]) || indent <= f.column && !closes {
 			break
 		}
-		if end = next; closes {
+		end = next
+		if closes {
 			return start + 1
 		}
 	}
@@ -224,8 +239,8 @@ func decodeRecord(data []byte) (Record, error) {
 	}
 	in, err := events.Decode(data)
 	if bad, isBad := errors.AsType[*events.BadEvent](err); isBad {
-		if in, err = openEnvelope(data); in != nil || err != nil {
-			return Record{Input: in, Enveloped: true}, err
+		if isEnvelope(data) {
+			return openEnvelope(data)
 		}
 		in = bad
 	}

@@ -27,8 +27,8 @@ type group struct {
 
 type listRow struct {
 	line int
-	// list names the event's field, and item is the row's JSON in it.
-	list    string
+	// list names the event's field, and item is the row's JSON in it. Both are empty for a row that only sets shared fields.
+	list    field
 	item    []byte
 	problem error
 }
@@ -37,13 +37,15 @@ type listRow struct {
 var groupFields = [...]field{"id", "time", "market", "effective_date"}
 
 var (
-	totalNames        = strings.Fields("total totals grandtotal sum osszesen mindosszesen")
-	cashFields        = fields("isin category series factor")
+	cashFields        = fields("isin category series factor settlement_days")
 	derivativesFields = fields(`clearing_code price_range contract_size spread_range delivery_pct vol_range_pct
 		short_option_minimum_pct exercise credit_pct extreme_multiple extreme_cover_pct lookahead_days`)
 )
 
 func (s *sheetFile) readLists(yield func(Record) bool) error {
+	if s.layout.eventType == events.TypeAddonsChanged && !s.has("initial_pct") && !s.has("type") {
+		s.warn(s.row.Line, "the rows are read as add-ons, since they have a name; for collateral, pass --ignore-column name")
+	}
 	var groups []*group
 	byKey := map[[len(groupFields)]string]*group{}
 	key := [len(groupFields)]string{}
@@ -62,9 +64,11 @@ func (s *sheetFile) readLists(yield func(Record) bool) error {
 		g := byKey[key]
 		if g == nil {
 			g = &group{head: values{"type": string(s.layout.eventType)}}
-			byKey[key], groups = g, append(groups, g)
+			byKey[key] = g
+			groups = append(groups, g)
 		}
-		if s.add(g, row.Line, v, problem); g.bytes > events.MaxEventBytes {
+		s.add(g, row.Line, v, problem)
+		if g.bytes > events.MaxEventBytes {
 			return s.errorAt(row.Line, fmt.Errorf("the rows up to here make an event larger than the limit of %d MiB; split the sheet", events.MaxEventBytes>>20))
 		}
 	}
@@ -105,58 +109,79 @@ func (s *sheetFile) add(g *group, line int, v values, problem error) {
 	row := listRow{line: line}
 	row.list, row.item, row.problem = s.item(v)
 	row.problem = cmp.Or(problem, row.problem)
-	g.rows, g.bytes = append(g.rows, row), g.bytes+len(row.item)
+	g.rows = append(g.rows, row)
+	g.bytes += len(row.item)
 }
 
 // item returns a row's JSON, and the list that it belongs in.
-func (s *sheetFile) item(v values) (list string, item []byte, problem error) {
+func (s *sheetFile) item(v values) (list field, item []byte, problem error) {
 	rest := maps.Clone(v)
-	take := func(names ...field) []byte {
-		members := rest.appendMembers(nil, names...)
-		for _, name := range names {
+	if s.layout.eventType == events.TypeParametersChanged {
+		return s.parameterItem(rest)
+	}
+	var losses [][]byte
+	for _, name := range lossFields {
+		if rest[name] != "" {
+			losses = append(losses, appendString(nil, rest[name]))
 			delete(rest, name)
 		}
-		return members
 	}
-	switch s.layout.eventType {
-	case events.TypeInstrumentsListed:
-		return "instruments", object(take(s.layout.own...)), nil
-	case events.TypeCollateralValued:
-		return "assets", object(take(s.layout.own...)), nil
-	case events.TypePricesUpdated:
-		var losses [][]byte
-		for _, name := range lossFields {
-			if len(take(name)) > 0 {
-				losses = append(losses, appendString(nil, v[name]))
-			}
-		}
-		if item = take(s.layout.own...); losses != nil {
-			item = fmt.Appendf(item, `,"risk_array":[%s]`, bytes.Join(losses, []byte(",")))
-		}
-		return "prices", object(item), nil
+	members := rest.take(s.layout.own...)
+	if losses != nil {
+		members = fmt.Appendf(members, `,"risk_array":[%s]`, bytes.Join(losses, []byte(",")))
 	}
-	leg := func(n field) []byte {
-		take("product_"+n, "ratio_"+n)
-		return object(values{"product": v["product_"+n], "ratio": v["ratio_"+n]}.appendMembers(nil, "product", "ratio"))
+	return s.layout.list, object(members), nil
+}
+
+// take removes the named values, and returns them as members of an object.
+func (v values) take(names ...field) []byte {
+	members := v.appendMembers(nil, names...)
+	for _, name := range names {
+		delete(v, name)
 	}
+	return members
+}
+
+func (v values) hasAny(names []field) bool {
+	return slices.ContainsFunc(names, func(name field) bool { return v[name] != "" })
+}
+
+// takeLeg removes the columns of a spread's first or second leg, and returns its JSON.
+func (v values) takeLeg(n field) []byte {
+	leg := values{"product": v["product_"+n], "ratio": v["ratio_"+n]}
+	v.take("product_"+n, "ratio_"+n)
+	return object(leg.take("product", "ratio"))
+}
+
+// parameterItem tells a row's list by the cells that it fills. It uses up v.
+func (s *sheetFile) parameterItem(v values) (list field, item []byte, problem error) {
 	switch {
 	case v["series"] != "":
-		rest["name"], rest["series"] = v["series"], ""
-		list, item = "series", object(take("name", "margin", "buffer_pct"))
+		list = "series"
+		v["name"] = v["series"]
+		delete(v, "series")
+		item = object(v.take(parameterLists[list].names()...))
 	case v["rate"] != "":
-		take("currency", "rate")
-		list, item = "fx", appendString(append(appendString(nil, v["currency"]), ':'), v["rate"])
+		list = "fx"
+		item = fmt.Appendf(nil, "%s:%s", appendString(nil, v["currency"]), appendString(nil, v["rate"]))
+		v.take("currency", "rate")
 	case v["class"]+v["factor"] != "":
-		list, item = "face_value_rules", object(take(fields("class currency factor minimum under_years up_to_years buffer_pct")...))
+		list = "face_value_rules"
+		item = object(v.take(parameterLists[list].names()...))
 	case v["credit_pct"] != "":
-		list, item = "product_spreads", object(fmt.Appendf(take("credit_pct"), `,"legs":[%s,%s]`, leg("1"), leg("2")))
-	case v["extreme_multiple"]+v["extreme_cover_pct"]+v["lookahead_days"] != "":
-		list, item = "scenarios", take("extreme_multiple", "extreme_cover_pct", "lookahead_days")[1:]
+		list = "product_spreads"
+		members := v.take(parameterLists[list].names()...)
+		item = object(fmt.Appendf(members, `,"legs":[%s,%s]`, v.takeLeg("1"), v.takeLeg("2")))
+	case v.hasAny(parameterLists["scenarios"].names()):
+		list = "scenarios"
+		item = bytes.TrimPrefix(v.take(parameterLists[list].names()...), []byte(","))
+	case v["settlement_days"] != "" && !v.hasAny(s.layout.own):
+		return "", nil, nil
 	default:
-		return "products", object(take(s.layout.own...)), nil
+		return s.layout.list, object(v.take(s.layout.own...)), nil
 	}
 	for _, name := range s.layout.own {
-		if rest[name] != "" {
+		if v[name] != "" {
 			return list, item, fmt.Errorf("%s is %.64q, but a row of %s has none; give it a row of its own", name, v[name], list)
 		}
 	}
@@ -178,7 +203,8 @@ func (s *sheetFile) listEvent(g *group) (records []Record, err error) {
 	for i, row := range g.rows {
 		record := s.event(row.line, trial, s.listBody(g.head, g.rows[i:i+1]), row.problem)
 		if bad, isBad := record.Input.(*events.BadEvent); isBad {
-			bad.Message, records = rowPath.ReplaceAllString(bad.Message, ""), append(records, record)
+			bad.Message = rowPath.ReplaceAllString(bad.Message, "")
+			records = append(records, record)
 		}
 	}
 	if records != nil {
@@ -187,9 +213,10 @@ func (s *sheetFile) listEvent(g *group) (records []Record, err error) {
 	record := s.event(g.rows[0].line, g.head, s.listBody(g.head, g.rows), nil)
 	if bad, isBad := record.Input.(*events.BadEvent); isBad {
 		if path := rowPath.FindStringSubmatch(bad.Message); path != nil {
-			rows := slices.DeleteFunc(g.rows, func(row listRow) bool { return row.list != path[1] })
+			rows := slices.DeleteFunc(g.rows, func(row listRow) bool { return row.list != field(path[1]) })
 			if index, _ := strconv.Atoi(path[2]); index < len(rows) {
-				record.Place.Line, bad.Message = rows[index].line, strings.Replace(bad.Message, path[0], "", 1)
+				record.Place.Line = rows[index].line
+				bad.Message = strings.Replace(bad.Message, path[0], "", 1)
 			}
 		}
 	}
@@ -198,11 +225,14 @@ func (s *sheetFile) listEvent(g *group) (records []Record, err error) {
 
 func (s *sheetFile) completeParameters(g *group) error {
 	h := g.head
-	if h["effective_date"] = cmp.Or(s.Effective.String(), h["effective_date"], s.Date.String()); h["effective_date"] == "" {
+	h["effective_date"] = cmp.Or(s.Effective.String(), h["effective_date"], s.Date.String())
+	if h["effective_date"] == "" {
 		return errors.New("the parameters have no effective date; add an effective_date column, or use 'margind params import --effective'")
 	}
-	h["time"], h["mode"] = cmp.Or(h["time"], h["effective_date"]), cmp.Or(string(s.Mode), h["mode"], string(events.Amend))
-	if h["kind"] = cmp.Or(string(s.Kind), h["kind"], string(g.kind)); h["kind"] == "" {
+	h["time"] = cmp.Or(h["time"], h["effective_date"])
+	h["mode"] = cmp.Or(string(s.Mode), h["mode"], string(events.Amend))
+	h["kind"] = cmp.Or(string(s.Kind), h["kind"], string(g.kind))
+	if h["kind"] == "" {
 		h["kind"] = string(events.Cash)
 		s.warn(g.rows[0].line, "no column shows the kind of market, so it is taken to be cash; a kind column, or --kind, settles it")
 	}
@@ -211,9 +241,11 @@ func (s *sheetFile) completeParameters(g *group) error {
 
 func (s *sheetFile) listBody(head values, rows []listRow) []byte {
 	body := head.appendMembers(nil, s.layout.shared...)
-	items := map[string][][]byte{}
+	items := map[field][][]byte{}
 	for _, row := range rows {
-		items[row.list] = append(items[row.list], row.item)
+		if row.list != "" {
+			items[row.list] = append(items[row.list], row.item)
+		}
 	}
 	for _, list := range slices.Sorted(maps.Keys(items)) {
 		format := `,"%s":[%s]`

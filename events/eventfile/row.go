@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"time"
-	_ "time/tzdata" // a scratch image has no zones
 
 	"github.com/go-faster/jx"
 
@@ -23,8 +21,8 @@ type values map[field]string
 
 var words = map[field]map[string]string{
 	"side": {
-		"buy": "buy", "b": "buy", "bought": "buy", "vetel": "buy", "v": "buy",
-		"sell": "sell", "s": "sell", "sold": "sell", "eladas": "sell", "e": "sell",
+		"buy": "buy", "b": "buy", "bought": "buy", "vetel": "buy", "v": "buy", "long": "buy",
+		"sell": "sell", "s": "sell", "sold": "sell", "eladas": "sell", "e": "sell", "short": "sell",
 	},
 	"put_call": {"p": "put", "eladasi": "put", "c": "call", "veteli": "call"},
 }
@@ -84,6 +82,12 @@ func (s *sheetFile) value(name field, cell sheet.Cell) (string, error) {
 		text, _ = locale.CutClock(text)
 		day, err := s.date(text)
 		return day.String(), err
+	case timeOfDayValue:
+		return readTimeOfDay(text), nil
+	case factorValue:
+		return s.factor(name, cell, text)
+	case flagValue:
+		return readFlag(text)
 	}
 	if meanings := words[name]; meanings != nil {
 		if meanings[text] == "" && meanings[events.Fold(text)] == "" && name == "side" {
@@ -117,16 +121,11 @@ func (s *sheetFile) readTime(text string, day *events.Date, clock **locale.Clock
 	return err
 }
 
-var budapest = sync.OnceValue(func() *time.Location {
-	zone, _ := time.LoadLocation("Europe/Budapest") // it is embedded
-	return zone
-})
-
 func (s *sheetFile) instant(line int, day events.Date, clock *locale.Clock) time.Time {
 	zone := clock.Zone
 	if zone == nil {
-		zone = budapest()
-		s.warn(line, "times that name no zone are read as Budapest time")
+		zone = s.zone
+		s.warn(line, "times that name no zone are read as "+zone.String()+" time")
 	}
 	year, month, date := day.Time().Date()
 	return time.Date(year, month, date, 0, 0, int(clock.SinceMidnight/time.Second), int(clock.SinceMidnight%time.Second), zone)
@@ -135,20 +134,47 @@ func (s *sheetFile) instant(line int, day events.Date, clock *locale.Clock) time
 // eventTime turns the "time" of a row's values into an event's. Calls fall due from
 // it, so a row of today that has no time of day takes the present one.
 func (s *sheetFile) eventTime(when string) string {
-	switch {
-	case when == "" || when == s.Now.In(budapest()).Format(time.DateOnly):
+	if when == "" || when == s.Now.In(s.zone).Format(time.DateOnly) {
 		return s.Now.UTC().Format(time.RFC3339Nano)
-	case len(when) == len(time.DateOnly):
-		return when + "T00:00:00Z"
 	}
-	return when
+	day, err := events.ParseDate(when)
+	if err != nil {
+		return when
+	}
+	moment := day.Time()
+	isPriced := s.layout.eventType == events.TypePricesUpdated || s.layout.eventType == events.TypeCollateralValued
+	if isPriced && s.Edition != events.Edition1 {
+		moment = s.startOf(day + 1).Add(-time.Second) // a closing price must not be older than that day's ticks
+	} else if start := s.startOf(day); start.After(moment) {
+		moment = start // west of Greenwich, midnight UTC is still the day before
+	}
+	return moment.UTC().Format(time.RFC3339)
+}
+
+// startOf returns the first moment of a day in the house's zone.
+func (s *sheetFile) startOf(day events.Date) time.Time {
+	year, month, date := day.Time().Date()
+	start := time.Date(year, month, date, 0, 0, 0, 0, s.zone)
+	if start.Day() != date { // summer time began at midnight
+		_, start = start.ZoneBounds()
+	}
+	return start
 }
 
 // appendMembers writes those of the named values that are not empty, each after a comma.
 func (v values) appendMembers(data []byte, names ...field) []byte {
 	for _, name := range names {
-		if v[name] != "" {
-			data = appendString(append(append(append(data, `,"`...), name...), `":`...), v[name])
+		value := v[name]
+		if value == "" {
+			continue
+		}
+		data = append(data, `,"`...)
+		data = append(data, name...)
+		data = append(data, `":`...)
+		if value == "true" && valueKinds[name] == flagValue {
+			data = append(data, value...)
+		} else {
+			data = appendString(data, value)
 		}
 	}
 	return data
@@ -162,35 +188,48 @@ func appendString(data []byte, text string) []byte {
 
 // event makes a record of the header in v and the members in body. A problem makes it a bad one.
 func (s *sheetFile) event(line int, v values, body []byte, problem error) Record {
-	record := Record{Place: Place{s.name, line}, IDMade: v["id"] == ""}
+	record := Record{Place: Place{s.name, line}, IDMade: v["id"] == "" && !s.Balances}
 	when := cmp.Or(v["time"], s.Date.String())
 	head := values{"type": v["type"], "id": cmp.Or(v["id"], fmt.Sprint("line-", line)), "time": s.eventTime(when)}
 	if v["note"] != "" {
-		body = append(appendString(append(body, `,"meta":{"note":`...), v["note"]), '}')
+		body = fmt.Appendf(body, `,"meta":%s`, object(v.appendMembers(nil, "note")))
 	}
 	write := func() []byte {
-		return object(append(head.appendMembers(make([]byte, 0, len(body)+128), "type", "id", "time"), body...))
+		const headBytes = 128
+		members := head.appendMembers(make([]byte, 0, headBytes+len(body)), "type", "id", "time")
+		return object(append(members, body...))
 	}
 	record.data = write()
-	in, err := events.Decode(record.data)
+	record.Input = s.decode(record.data, problem)
+	if record.IDMade && !isBad(record.Input) {
+		id := s.makeID(record.Input, when)
+		record.Input.Head().ID = id
+		head["id"] = string(id)
+		record.data = write()
+		if s.Edition == events.Edition1 && isBad(events.InEdition(s.Edition, record.Input)) { // the rejection must quote the made ID
+			record.Input = s.decode(record.data, nil)
+		}
+	}
+	return record
+}
+
+// decode reads the JSON made of a sheet's rows. A problem with their cells outranks what the decoder finds.
+func (s *sheetFile) decode(data []byte, problem error) events.Input {
+	in, err := events.Decode(data)
 	bad, isBad := errors.AsType[*events.BadEvent](err)
-	switch {
-	case isBad:
-		record.Input = bad
-	case problem != nil:
+	if !isBad {
+		if problem == nil && s.Currency != "" {
+			problem = events.CheckCurrency(s.Currency, in)
+		}
+		if problem == nil {
+			return in
+		}
 		bad = &events.BadEvent{Header: *in.Head(), Claimed: in.Type(), Account: events.AccountOf(in), Reason: events.Invalid}
-		record.Input = bad
-	case record.IDMade:
-		in.Head().ID = s.makeID(in, when)
-		head["id"] = string(in.Head().ID)
-		record.Input, record.data = in, write()
-	default:
-		record.Input = in
 	}
 	if problem != nil {
 		bad.Message = problem.Error()
 	}
-	return record
+	return bad
 }
 
 // object encloses members that each start with a comma.
@@ -202,57 +241,16 @@ func object(members []byte) []byte {
 	return append(members, '}')
 }
 
-var accountFields = map[events.Type][]field{
-	events.TypeTradeExecuted:   fields("account position_account market product side quantity price settlement_date expiry strike put_call"),
-	events.TypeTradeCancelled:  fields("account trade_id"),
-	events.TypeCollateralMoved: fields("account amount asset"),
-}
-
-func (s *sheetFile) accountEvent(row sheet.Row) Record {
+// rowEvent makes a market event of one row.
+func (s *sheetFile) rowEvent(row sheet.Row) Record {
 	v, problem := s.values(row)
-	v["account"] = cmp.Or(v["account"], string(s.Account))
-	kind := events.Type(strings.ToLower(v["type"]))
-	switch trade := v["product"]+v["quantity"]+v["price"] != ""; {
-	case kind != "":
-	case !trade && v["trade_id"] != "":
-		kind = events.TypeTradeCancelled
-	case !trade && (v["amount"] != "" || s.has("amount") && !s.has("product")):
-		kind = events.TypeCollateralMoved
-	default:
-		kind = events.TypeTradeExecuted
+	if v["type"] != "" && !strings.EqualFold(v["type"], string(s.layout.eventType)) {
+		problem = fmt.Errorf("type is %.64q, but the columns are those of %s; make them agree", v["type"], s.layout.eventType)
 	}
-	own, known := accountFields[kind]
-	if !known {
-		problem = fmt.Errorf("type is %.64q; in a sheet of accounts use %s, %s or %s",
-			v["type"], events.TypeTradeExecuted, events.TypeTradeCancelled, events.TypeCollateralMoved)
+	v["type"] = string(s.layout.eventType)
+	body := v.appendMembers(nil, s.layout.own...)
+	if slices.Contains(s.layout.own, "note") {
+		delete(v, "note") // it is not meta as well
 	}
-	if v["type"] = string(kind); kind == events.TypeTradeExecuted {
-		v["market"] = cmp.Or(v["market"], string(s.Market))
-		problem = cmp.Or(problem, s.settleSide(v))
-	}
-	for _, name := range accountLayout.own {
-		if v[name] != "" && name != "market" && !slices.Contains(own, name) {
-			problem = cmp.Or(problem, fmt.Errorf("%s is %.64q, but a %s event has none; empty the cell, or pass --ignore-column", name, v[name], kind))
-		}
-	}
-	if folded := strings.ToLower(v["account"]); s.accounts[folded] == "" {
-		s.accounts[strings.Clone(folded)] = strings.Clone(v["account"])
-	} else if first := s.accounts[folded]; first != v["account"] {
-		s.warn(row.Line, fmt.Sprintf("%q and %q are two accounts, since case counts", first, v["account"]))
-	}
-	return s.event(row.Line, v, v.appendMembers(nil, own...), problem)
-}
-
-// settleSide takes the side from the sign of the quantity, unless a side is given.
-func (s *sheetFile) settleSide(v values) error {
-	quantity, negative := strings.CutPrefix(v["quantity"], "-")
-	switch {
-	case negative && v["side"] == string(events.Buy):
-		return fmt.Errorf("quantity is %s, but the side is buy; a negative quantity is a sale, so mend one of them", v["quantity"])
-	case negative:
-		v["side"], v["quantity"] = string(events.Sell), quantity
-	case !s.has("side"):
-		v["side"] = string(events.Buy)
-	}
-	return nil
+	return s.event(row.Line, v, body, problem)
 }

@@ -37,6 +37,9 @@ type sheetFile struct {
 	grid sheet.Grid
 	*header
 	habits
+	extras
+	zone  *time.Location
+	units units
 	// seen counts the events that have had each content, so that equal rows get different IDs.
 	seen map[contentid.Sum]int32
 	// accounts holds the first spelling of each account, by its name in lower case.
@@ -51,14 +54,27 @@ func readSheet(source io.Reader, rest *bufio.Reader, name string, options Option
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	defer release()
-	s := &sheetFile{Options: options, name: name, seen: map[contentid.Sum]int32{}, accounts: map[string]string{}, warnedFor: map[string]bool{}}
+	zone, err := options.TimeZone.Load()
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	s := &sheetFile{
+		Options:   options,
+		name:      name,
+		extras:    extras{telling: map[int]meaning{}},
+		zone:      zone,
+		units:     unitsOf(cmp.Or(options.Currency, events.DefaultCurrency)),
+		seen:      map[contentid.Sum]int32{},
+		accounts:  map[string]string{},
+		warnedFor: map[string]bool{},
+	}
 	if s.Now.IsZero() {
 		s.Now = time.Now().Truncate(time.Second)
 	}
 	if err := s.open(file); err != nil {
 		return err
 	}
-	if err := s.check(s.IgnoredColumns); err != nil {
+	if err := s.checkHeader(); err != nil {
 		return s.errorAt(s.row.Line, fmt.Errorf("%w: %w", ErrColumns, err))
 	}
 	needsMarket := s.has("product") && !s.has("type") || slices.Contains(s.layout.shared, "market")
@@ -68,14 +84,18 @@ func readSheet(source io.Reader, rest *bufio.Reader, name string, options Option
 	if err := s.survey(); err != nil {
 		return err
 	}
-	if s.layout.eventType != "" {
+	if s.layout.list != "" {
 		return s.readLists(yield)
+	}
+	eventOf := s.rowEvent
+	if s.layout == accountLayout {
+		eventOf = s.accountEvent
 	}
 	for row, err := range s.body() {
 		if err != nil {
 			return err
 		}
-		if !yield(s.accountEvent(row)) {
+		if !yield(eventOf(row)) {
 			break
 		}
 	}
@@ -152,7 +172,8 @@ func (s *sheetFile) open(file *io.SectionReader) error {
 	for _, grid := range sheet.Delimited(file, from) {
 		// A wrong delimiter may well cause an error.
 		if h, _ := s.findHeader(grid); h != nil && (s.header == nil || h.score() > s.score()) {
-			s.grid, s.header = grid, h
+			s.grid = grid
+			s.header = h
 		}
 	}
 	if s.header == nil {
@@ -175,7 +196,9 @@ func (s *sheetFile) openWorkbook(file *io.SectionReader) error {
 	}
 	var names []string
 	for _, grid := range grids {
-		if names = append(names, grid.Name); s.Worksheet == "" && grid.Hidden || s.Worksheet != "" && !strings.EqualFold(grid.Name, s.Worksheet) {
+		names = append(names, grid.Name)
+		isWanted := s.Worksheet == "" && !grid.Hidden || s.Worksheet != "" && strings.EqualFold(grid.Name, s.Worksheet)
+		if !isWanted {
 			continue
 		}
 		h, err := s.findHeader(grid)
@@ -185,7 +208,8 @@ func (s *sheetFile) openWorkbook(file *io.SectionReader) error {
 		case h != nil && s.header != nil:
 			return s.errorAt(0, fmt.Errorf("the worksheets %q and %q both hold events; choose one with --sheet", s.grid.Name, grid.Name))
 		case h != nil:
-			s.grid, s.header = grid, h
+			s.grid = grid
+			s.header = h
 		}
 	}
 	if s.header == nil {
@@ -202,26 +226,29 @@ func (s *sheetFile) findHeader(grid sheet.Grid) (best *header, err error) {
 		if err != nil {
 			return best, err
 		}
-		if tidy(row) == 0 {
+		filled := tidy(row)
+		if filled == 0 {
 			continue
 		}
-		h := readHeader(row, s.IgnoredColumns)
-		if s.Account != "" {
-			h.missing = slices.DeleteFunc(h.missing, func(name field) bool { return name == "account" })
-		}
-		if h.known >= 2 && len(h.missing) == 0 {
+		h := s.readHeader(row)
+		isWhole := len(h.missing) == 0
+		if isWhole && h.known >= 2 {
 			return h, nil
-		} else if h.known >= 2 && (best == nil || h.score() > best.score()) {
+		}
+		// One heading alone may as well be a title, so it counts only if nothing better follows.
+		isCandidate := h.known >= 2 || isWhole && filled == 1 && h.layout.list == "" && h.layout != accountLayout
+		if isCandidate && (best == nil || h.score() > best.score()) {
 			best = h
 		}
-		if titles++; titles > maxTitleRows {
+		titles++
+		if titles > maxTitleRows {
 			break
 		}
 	}
 	return best, nil
 }
 
-// body yields the rows below the header, without empty rows and repeats of the header.
+// body yields the rows below the header, without empty rows, repeats of the header and the totals found so far.
 func (s *sheetFile) body() iter.Seq2[sheet.Row, error] {
 	return func(yield func(sheet.Row, error) bool) {
 		for row, err := range s.grid.Rows {
@@ -233,6 +260,7 @@ func (s *sheetFile) body() iter.Seq2[sheet.Row, error] {
 			case row.Line < s.row.Line && filled >= max(s.known, 3):
 				s.warn(row.Line, fmt.Sprintf("this row is passed over, since the header is below it, on line %d", s.row.Line))
 			case row.Line <= s.row.Line, filled == 0 && row.Problem == "", slices.Equal(row.Cells, s.row.Cells):
+			case s.isTotal(row.Line):
 			case !yield(row, nil):
 				return
 			}
@@ -255,7 +283,8 @@ func tidy(row sheet.Row) (filled int) {
 				return r
 			}, norm.NFC.String(text))
 		}
-		if row.Cells[i].Text = strings.TrimSpace(text); row.Cells[i].Text != "" {
+		row.Cells[i].Text = strings.TrimSpace(text)
+		if row.Cells[i].Text != "" {
 			filled++
 		}
 	}
