@@ -50,7 +50,9 @@ func parseDate(text []byte) (Date, bool) {
 		}
 		digits = digits*10 + int(c-'0')
 	}
-	year, month, day := digits/10000, time.Month(digits/100%100), digits%100
+	year := digits / 10000
+	month := time.Month(digits / 100 % 100)
+	day := digits % 100
 	if year < firstYear || month < time.January || month > time.December || day < 1 {
 		return 0, false
 	}

@@ -19,7 +19,9 @@ func readParameters(o *object) *ParametersChanged {
 		EffectiveDate: o.date("effective_date", required),
 		Mode:          choice(o, "mode", required, Replace, Amend),
 	}
-	codes, isins, names := map[string]bool{}, map[ISIN]bool{}, map[string]bool{}
+	codes := map[string]bool{}
+	isins := map[ISIN]bool{}
+	names := map[string]bool{}
 	p.Products = rows(o, "products", optional, func(o *object) ProductRow {
 		row := readProductRow(o, p.Kind)
 		refuseRepeat(o, "code", codes, Fold(row.Code))
@@ -60,8 +62,8 @@ func readParameters(o *object) *ParametersChanged {
 
 // refuseOtherKindsLists refuses parameters that this kind of market would never use.
 func refuseOtherKindsLists(o *object, p *ParametersChanged) {
-	const cashOnly, derivativesOnly = `only a market of kind "cash" uses it; leave it out`,
-		`only a market of kind "derivatives" uses it; leave it out`
+	const cashOnly = `only a market of kind "cash" uses it; leave it out`
+	const derivativesOnly = `only a market of kind "derivatives" uses it; leave it out`
 	switch {
 	case p.Kind == Derivatives && len(p.Series) > 0:
 		o.refuseField("series", cashOnly)
@@ -85,7 +87,8 @@ func readProductRow(o *object, kind MarketKind) ProductRow {
 		BufferPct:         o.optionalDecimal("buffer_pct", notNegative),
 	}
 	if kind == Cash {
-		row.ISIN, row.Category = o.isin(optional), o.label("category", optional, maxNameChars)
+		row.ISIN = o.isin(optional)
+		row.Category = o.label("category", optional, maxNameChars)
 		o.raw("margin", required)
 		return row
 	}
@@ -109,7 +112,8 @@ func readRates(o *object) map[Currency]decimal.Decimal {
 	for i := range o.members {
 		m := &o.members[i]
 		m.read = true
-		name, currency := clip(string(m.name), maxLabelChars), Currency(bytes.ToUpper(m.name))
+		name := clip(string(m.name), maxLabelChars)
+		currency := Currency(bytes.ToUpper(m.name))
 		if !currency.wellFormed() {
 			o.failf("fx has the key %q; %s", name, currencyMend)
 			continue

@@ -27,7 +27,8 @@ func appendCall(data []byte, c *Call) ([]byte, error) {
 		w.text(`,"account":`, string(c.Account))
 	}
 	w.text(`,"call_id":`, string(c.CallID))
-	w.data = strconv.AppendInt(append(w.data, `,"revision":`...), int64(c.Revision), 10)
+	w.raw(`,"revision":`)
+	w.data = strconv.AppendInt(w.data, int64(c.Revision), 10)
 	w.decimal(`,"amount":`, c.Amount)
 	w.time(`,"due_at":`, c.DueAt)
 	if c.Increase != nil {
@@ -68,17 +69,23 @@ func (w *callJSON) text(before, text string) {
 			return
 		}
 	}
-	w.data = append(append(append(w.data, '"'), text...), '"')
+	w.raw(`"`)
+	w.raw(text)
+	w.raw(`"`)
 }
 
 func writeTexts[T ~string](w *callJSON, before string, texts []T) {
-	if w.raw(before); texts == nil {
+	w.raw(before)
+	if texts == nil {
 		w.raw("null")
 		return
 	}
 	w.raw("[")
 	for i, text := range texts {
-		w.text(","[:min(i, 1)], string(text))
+		if i > 0 {
+			w.raw(",")
+		}
+		w.text("", string(text))
 	}
 	w.raw("]")
 }
@@ -106,10 +113,12 @@ func (w *callJSON) decimal(before string, d decimal.Decimal) {
 // appendScaled writes coefficient / 10^places with no trailing zeros.
 func appendScaled(data []byte, coefficient int64, places int) []byte {
 	for places > 0 && coefficient%10 == 0 {
-		coefficient, places = coefficient/10, places-1
+		coefficient /= 10
+		places--
 	}
 	if coefficient < 0 {
-		data, coefficient = append(data, '-'), -coefficient
+		data = append(data, '-')
+		coefficient = -coefficient
 	}
 	if places == 0 {
 		return strconv.AppendInt(data, coefficient, 10)

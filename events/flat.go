@@ -4,7 +4,10 @@ package events
 // parts, and no value but strings with no escape and whole numbers. It reports false for anything else,
 // valid or not, which is then the library's to judge.
 func splitFlat(members []member, data []byte) ([]member, bool) {
-	for at, before := 0, byte('{'); at < len(data) && data[at] == before; before = ',' {
+	at := 0
+	opener := byte('{')
+	for at < len(data) && data[at] == opener {
+		opener = ','
 		colon := endOfPlainString(data, at+1)
 		if colon < 0 || colon == len(data) || data[colon] != ':' {
 			break
@@ -17,7 +20,8 @@ func splitFlat(members []member, data []byte) ([]member, bool) {
 			break
 		}
 		members = append(members, member{name: data[at+2 : colon-1], value: data[colon+1 : end]})
-		if at = end; at == len(data)-1 && data[at] == '}' {
+		at = end
+		if at == len(data)-1 && data[at] == '}' {
 			return members, true
 		}
 	}

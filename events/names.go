@@ -34,7 +34,8 @@ func Nearest[T ~string](name T, known []T) (nearest T, likely bool) {
 	fewest := -1
 	for _, candidate := range known {
 		if edits := levenshtein.ComputeDistance(folded, Fold(candidate)); fewest < 0 || edits < fewest {
-			nearest, fewest = candidate, edits
+			nearest = candidate
+			fewest = edits
 		}
 	}
 	return nearest, fewest >= 0 && fewest <= 1+len(folded)/4

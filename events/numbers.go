@@ -40,18 +40,20 @@ var digitsMend = fmt.Sprintf("use at most %d digits before the point and %d afte
 // It does no arithmetic, so "1e999999" costs nothing. It returns a mend if text will not do.
 func (n *number) parse(text []byte) (mend string) {
 	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
-		n.negative, text = text[0] == '-', text[1:]
+		n.negative = text[0] == '-'
+		text = text[1:]
 	}
 	whole, rest := cutDigits(text)
 	var fraction []byte
 	if len(rest) > 0 && rest[0] == '.' {
-		if fraction, rest = cutDigits(rest[1:]); len(fraction) == 0 {
+		fraction, rest = cutDigits(rest[1:])
+		if len(fraction) == 0 {
 			return numberMend
 		}
 	}
 	if len(rest) > 0 {
 		exponent, err := strconv.ParseInt(string(rest[1:]), 10, 32)
-		if rest[0]|0x20 != 'e' || err != nil {
+		if rest[0] != 'e' && rest[0] != 'E' || err != nil {
 			return numberMend
 		}
 		n.exponent = int(exponent)
@@ -62,20 +64,23 @@ func (n *number) parse(text []byte) (mend string) {
 
 	fraction = bytes.TrimRight(fraction, "0")
 	n.exponent -= len(fraction)
-	if whole = bytes.TrimLeft(whole, "0"); len(whole) == 0 {
+	whole = bytes.TrimLeft(whole, "0")
+	if len(whole) == 0 {
 		fraction = bytes.TrimLeft(fraction, "0")
 	} else if len(fraction) == 0 {
 		significant := bytes.TrimRight(whole, "0")
 		n.exponent += len(whole) - len(significant)
 		whole = significant
 	}
-	if n.length = len(whole) + len(fraction); n.length == 0 {
+	n.length = len(whole) + len(fraction)
+	if n.length == 0 {
 		n.exponent = 0
 	}
 	if n.length+n.exponent > MaxIntegerDigits || -n.exponent > MaxFractionDigits {
 		return digitsMend
 	}
-	copy(n.digits[copy(n.digits[:], whole):], fraction)
+	copy(n.digits[:], whole)
+	copy(n.digits[len(whole):], fraction)
 	for ; n.exponent > 0; n.exponent-- {
 		n.digits[n.length] = '0'
 		n.length++

@@ -82,7 +82,9 @@ var scalarMember = regexp.MustCompile(`"(\w+)": ?("[^"]*"|[-\w.]+)`)
 func variations(message string) []string {
 	all := []string{message, " " + message + "\n", message[:len(message)/2]}
 	for _, at := range scalarMember.FindAllStringSubmatchIndex(message, -1) {
-		before, member, after := message[:at[0]], message[at[0]:at[1]], message[at[1]:]
+		before := message[:at[0]]
+		member := message[at[0]:at[1]]
+		after := message[at[1]:]
 		name := message[at[2]:at[3]]
 		changed := []string{member + "," + member, strings.Replace(member, name, name[1:], 1)}
 		for _, value := range []string{`null`, `0`, `"-1"`, `"huf"`, `""`, `[]`} {

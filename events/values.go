@@ -51,7 +51,7 @@ const HUF = "HUF"
 // Valid reports whether a is 1 to 64 ASCII letters, digits, underscores or hyphens.
 func (a AccountID) Valid() bool {
 	for i := range len(a) {
-		if c := a[i]; !isDigit(c) && !isCapital(c&^0x20) && c != '_' && c != '-' {
+		if c := a[i]; !isDigit(c) && !isCapital(c) && !isSmall(c) && c != '_' && c != '-' {
 			return false
 		}
 	}
@@ -88,6 +88,7 @@ func (c Currency) wellFormed() bool {
 }
 
 func isDigit(c byte) bool   { return '0' <= c && c <= '9' }
+func isSmall(c byte) bool   { return 'a' <= c && c <= 'z' }
 func isCapital(c byte) bool { return 'A' <= c && c <= 'Z' }
 
 // Side is the direction of a trade.

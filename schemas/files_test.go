@@ -25,7 +25,8 @@ func must[T any](value T, err error) T {
 
 // schemas holds the schema of each type of event.
 var schemas = func() map[events.Type]*jsonschema.Schema {
-	compiler, compiled := jsonschema.NewCompiler(), map[events.Type]*jsonschema.Schema{}
+	compiler := jsonschema.NewCompiler()
+	compiled := map[events.Type]*jsonschema.Schema{}
 	compiler.AssertFormat()
 	for _, file := range must(filepath.Glob("events/*.*.json")) {
 		compiled[events.Type(strings.TrimSuffix(filepath.Base(file), ".json"))] = compiler.MustCompile(file)

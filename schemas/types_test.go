@@ -62,7 +62,8 @@ func TestEveryTypeAndReasonHasASchema(t *testing.T) {
 
 func sameSet(t *testing.T, what string, inSchemas, inGo []string) {
 	t.Helper()
-	inSchemas, inGo = slices.Sorted(slices.Values(inSchemas)), slices.Sorted(slices.Values(inGo))
+	inSchemas = slices.Sorted(slices.Values(inSchemas))
+	inGo = slices.Sorted(slices.Values(inGo))
 	if !slices.Equal(inSchemas, inGo) {
 		t.Errorf("%s: the schemas have %v, and Go has %v", what, inSchemas, inGo)
 	}

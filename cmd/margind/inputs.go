@@ -35,6 +35,12 @@ func (f *fileFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar((*string)(&f.Market), "market", "", "the market `NAME` of sheet rows that give none")
 	flags.Var(dateFlag{&f.Date}, "date", "the `DATE` (YYYY-MM-DD) of sheet rows that give none")
 	flags.StringVar(&f.Batch, "batch", "", "a `NAME` that sets this sheet's rows apart from equal rows of another, where they have no id")
+	choiceFlag(flags, &f.Type, "type", "the `TYPE` of sheet rows that give none", events.TypePositionSet, events.TypeWithdrawalRequested)
+	flags.Func("time-zone", "the `ZONE` of a sheet's days and times, such as Europe/London", func(name string) error {
+		f.TimeZone = events.TimeZone(name)
+		_, err := f.TimeZone.Load()
+		return err
+	})
 	f.registerFormat(flags)
 }
 
@@ -84,14 +90,16 @@ func (std stdio) warn(at eventfile.Place, message string) {
 // records streams the events of FILE arguments, in order. It ends after the first error.
 func (f *fileFlags) records(ctx context.Context, std stdio, paths []string) iter.Seq2[eventfile.Record, error] {
 	return func(yield func(eventfile.Record, error) bool) {
-		options, madeIDs := f.options(std), map[events.ID]eventfile.Place{}
+		madeIDs := map[events.ID]eventfile.Place{}
 		for _, path := range paths {
+			options := f.options(std)
 			going := true
 			err := withInput(std, path, func(file io.Reader, name string) error {
 				for record, err := range eventfile.Read(file, name, options) {
 					if err = errors.Join(err, ctx.Err()); err != nil {
 						return err
 					}
+					f.Follow(record.Input)
 					if id := record.Input.Head().ID; record.IDMade && len(paths) > 1 {
 						if earlier, repeated := madeIDs[id]; repeated {
 							options.Warn(record.Place, fmt.Sprintf("this row equals %s and has no id, so the two count once; if both are real, give them ids", earlier))

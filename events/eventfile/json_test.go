@@ -144,12 +144,15 @@ func FuzzExportLine(f *testing.F) {
 		if err != nil || len(records) != 1 || bytes.IndexByte(line, '\n') != len(line)-1 {
 			t.Fatalf("%s gives %d records, %v", line, len(records), err)
 		}
-		got, want := records[0].Input, events.DecodeMessage(subject, data)
+		got := records[0].Input
+		want := events.DecodeMessage(subject, data)
 		_, bad := want.(*events.BadEvent)
 		if events.Excerpt(got) != events.Excerpt(want) {
 			t.Errorf("%s gives the excerpt %s", line, events.Excerpt(got))
 		}
-		if got.Head().Meta, want.Head().Meta = nil, nil; !reflect.DeepEqual(got, want) || records[0].Enveloped != bad {
+		got.Head().Meta = nil
+		want.Head().Meta = nil
+		if !reflect.DeepEqual(got, want) || records[0].Enveloped != bad {
 			t.Errorf("%s gives %+v, want %+v", line, got, want)
 		}
 	})

@@ -256,13 +256,16 @@ func (s *sheetFile) body() iter.Seq2[sheet.Row, error] {
 				yield(row, s.errorAt(row.Line, err))
 				return
 			}
-			switch filled := tidy(row); {
+			filled := tidy(row)
+			switch {
 			case row.Line < s.row.Line && filled >= max(s.known, 3):
 				s.warn(row.Line, fmt.Sprintf("this row is passed over, since the header is below it, on line %d", s.row.Line))
 			case row.Line <= s.row.Line, filled == 0 && row.Problem == "", slices.Equal(row.Cells, s.row.Cells):
 			case s.isTotal(row.Line):
-			case !yield(row, nil):
-				return
+			default:
+				if !yield(row, nil) {
+					return
+				}
 			}
 		}
 	}

@@ -98,7 +98,8 @@ func TestMadeIDs(t *testing.T) {
 	}
 	nextDay, batch, today := sheetOptions, sheetOptions, sheetOptions
 	nextDay.Date++
-	batch.Batch, today.Now = "afternoon", time.Date(2022, 2, 23, 14, 0, 0, 0, time.UTC)
+	batch.Batch = "afternoon"
+	today.Now = time.Date(2022, 2, 23, 14, 0, 0, 0, time.UTC)
 	if first := id(sheetOptions); first == id(nextDay) || first == id(batch) || first != id(today) {
 		t.Error("an ID must depend on the day and the batch, and not on the clock")
 	}
@@ -113,7 +114,10 @@ func TestMadeIDs(t *testing.T) {
 func TestSheetValues(t *testing.T) {
 	const trades = "account;product;side;quantity;price;expiry\n"
 	comma, monthFirst, ignoring, noMarket := sheetOptions, sheetOptions, sheetOptions, sheetOptions
-	comma.Decimal, monthFirst.DateOrder, ignoring.IgnoredColumns, noMarket.Market = eventfile.DecimalComma, eventfile.MonthFirst, []string{"trader"}, ""
+	comma.Decimal = eventfile.DecimalComma
+	monthFirst.DateOrder = eventfile.MonthFirst
+	ignoring.IgnoredColumns = []string{"trader"}
+	noMarket.Market = ""
 	for _, c := range []struct {
 		text    string
 		options *eventfile.Options

@@ -115,7 +115,8 @@ func CutClock(text string) (date string, clock *Clock) {
 		return text, nil
 	}
 	if parts[5] != "" {
-		if hour %= 12; strings.EqualFold(parts[5], "pm") {
+		hour %= 12
+		if strings.EqualFold(parts[5], "pm") {
 			hour += 12
 		}
 	}

@@ -32,7 +32,8 @@ func ReadNumber(text string) Number {
 	if Digits(text) {
 		return Number{text, text}
 	}
-	text, sign := lookalikes.Replace(text), "-"
+	text = lookalikes.Replace(text)
+	sign := "-"
 	switch {
 	case strings.HasPrefix(text, "-"):
 		text = text[1:]
@@ -41,7 +42,8 @@ func ReadNumber(text string) Number {
 	case strings.HasPrefix(text, "(") && strings.HasSuffix(text, ")"):
 		text = text[1 : len(text)-1]
 	default:
-		text, sign = strings.TrimSuffix(strings.TrimPrefix(text, "+"), ",-"), "" // 1 500,- is a whole amount
+		sign = ""
+		text = strings.TrimSuffix(strings.TrimPrefix(text, "+"), ",-") // 1 500,- is a whole amount
 	}
 	text = strings.TrimSpace(text)
 	return Number{reading(pointNumber, sign, text), reading(commaNumber, sign, text)}

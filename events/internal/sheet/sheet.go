@@ -68,7 +68,10 @@ func Delimited(file *io.SectionReader, from encoding.Encoding) (grids []Grid) {
 		grids = append(grids, Grid{Delimiter: delimiter, Rows: func(yield func(Row, error) bool) {
 			text := &rowLimit{source: textfile.NewReader(io.NewSectionReader(file, 0, file.Size()), from)}
 			records := csv.NewReader(text)
-			records.Comma, records.FieldsPerRecord, records.TrimLeadingSpace, records.ReuseRecord = delimiter, -1, delimiter != '\t', true
+			records.Comma = delimiter
+			records.FieldsPerRecord = -1
+			records.TrimLeadingSpace = delimiter != '\t'
+			records.ReuseRecord = true
 			for {
 				text.bytes = 0
 				row, err := nextRow(records)

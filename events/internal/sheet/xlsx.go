@@ -33,7 +33,8 @@ func Worksheets(file *io.SectionReader) ([]Grid, error) {
 	w := &workbook{parts: map[string]*zip.File{}}
 	var unpacked uint64 // the zip reader holds each part to its stated size
 	for _, part := range archive.File {
-		if unpacked += min(part.UncompressedSize64, MaxBytes+1); unpacked > MaxBytes {
+		unpacked += min(part.UncompressedSize64, MaxBytes+1)
+		if unpacked > MaxBytes {
 			return nil, fmt.Errorf("the workbook unpacks to more than the limit of %d MiB; split it, or save it as CSV", MaxBytes>>20)
 		}
 		w.parts[strings.ToLower(strings.ReplaceAll(part.Name, `\`, "/"))] = part
@@ -239,7 +240,8 @@ func (w *workbook) readCell(decoder *xml.Decoder, e xml.StartElement, row *Row) 
 	for _, letter := range strings.TrimRight(attribute(e, "r"), "0123456789") {
 		column = min(column*26+int(letter-'A'+1), maxColumns+1)
 	}
-	if column = cmp.Or(column, len(row.Cells)+1); column <= len(row.Cells) || column > maxColumns {
+	column = cmp.Or(column, len(row.Cells)+1)
+	if column <= len(row.Cells) || column > maxColumns {
 		return fmt.Errorf("cell %s is out of place", attribute(e, "r"))
 	}
 	if cell.Text != "" || column == len(row.Cells)+1 {

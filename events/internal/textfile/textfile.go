@@ -71,7 +71,8 @@ func (lineEnds) Transform(dst, src []byte, atEOF bool) (written, read int, err e
 		if rest[0] != '\r' {
 			rest, _, _ = bytes.Cut(rest, []byte("\r"))
 			n := copy(dst[written:], rest)
-			written, read = written+n, read+n
+			written += n
+			read += n
 			continue
 		}
 		if len(rest) < 3 && !atEOF {
