@@ -26,6 +26,7 @@ const (
 	TypePositionSet         Type = "position.set"
 	TypeWithdrawalRequested Type = "withdrawal.requested"
 	TypeSettlementDelayed   Type = "settlement.delayed"
+	TypeRiskFilePublished   Type = "riskfile.published"
 )
 
 // declarations holds every type of input. Rejections list them in this order, so add new ones at the end.
@@ -52,6 +53,7 @@ var declarations = []declaration{
 	declare(Edition2, readPosition),
 	declare(Edition2, readWithdrawalRequest),
 	declare(Edition2, readDelay),
+	declare(Edition2, readRiskFile),
 }
 
 // declaration is one type of input.

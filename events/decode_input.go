@@ -68,7 +68,7 @@ func readSeries(o *object) Series {
 		PutCall: choice(o, "put_call", optional, PutOption, CallOption),
 	}
 	if o.gives("period", Edition2) {
-		s.Period = o.period()
+		s.Period = o.period("period", optional)
 	}
 	term := "expiry"
 	if s.Period != "" {

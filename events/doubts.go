@@ -35,4 +35,10 @@ const (
 	DoubtPriceFixed DoubtReason = "price_fixed"
 	// DoubtPartClosed is for a part of a unit that an adjustment left, which was closed at the last price.
 	DoubtPartClosed DoubtReason = "part_closed"
+	// DoubtUnsupported is for a position whose risk file asks for a rule that is not supported.
+	DoubtUnsupported DoubtReason = "unsupported"
+	// DoubtNotInFile is for a position in a contract that the latest risk file lacks, which keeps its last figures.
+	DoubtNotInFile DoubtReason = "not_in_file"
+	// DoubtIncompleteFile is for a risk file that has not taken effect, as some of its parts are missing.
+	DoubtIncompleteFile DoubtReason = "incomplete_file"
 )

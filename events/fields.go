@@ -140,11 +140,11 @@ func (o *object) flag(name string) bool {
 	return value != nil && value[0] == 't'
 }
 
-func (o *object) period() Period {
-	text, ok := o.bytes("period", optional)
+func (o *object) period(name string, need presence) Period {
+	text, ok := o.bytes(name, need)
 	period := Period(bytes.ToUpper(text))
 	if ok && !period.wellFormed() {
-		o.refuseField("period", "give the year and month, and up to 3 more digits or letters, such as 201606 or 201606S0")
+		o.refuseField(name, "give the year and month, and up to 3 more digits or letters, such as 201606 or 201606S0")
 	}
 	return period
 }

@@ -64,7 +64,8 @@ func readHouse(o *object) *HouseConfigured {
 
 var one = decimal.NewFromInt(1)
 
-// CheckCurrency refuses an input that gives the house's own currency a rate other than 1, or a haircut.
+// CheckCurrency refuses an input that gives the house's own currency a rate other than 1, or a haircut,
+// and a risk file in another currency.
 // [Decode] cannot, since it does not know the house. The error's text suits an [Invalid] rejection.
 func CheckCurrency(house Currency, in Input) error {
 	switch in := in.(type) {
@@ -73,6 +74,11 @@ func CheckCurrency(house Currency, in Input) error {
 			if valuation.Asset == Asset(house) && !valuation.countsInFull() {
 				return fmt.Errorf("assets[%d].asset is %q; %s always counts in full; leave this row out", i, house, house)
 			}
+		}
+	case *RiskFilePublished:
+		if in.Currency != house {
+			return fmt.Errorf("currency is %q, but the house's is %s; publish a risk file in %[2]s, "+
+				"or set the house's currency with house.configured before the first business day", in.Currency, house)
 		}
 	case *ParametersChanged:
 		rate, given := in.FX[house]

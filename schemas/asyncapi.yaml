@@ -43,6 +43,7 @@ channels:
       log.archived: {$ref: '#/components/messages/log.archived'}
       addons.changed: {$ref: '#/components/messages/addons.changed'}
       house.configured: {$ref: '#/components/messages/house.configured'}
+      riskfile.published: {$ref: '#/components/messages/riskfile.published'}
   calls:
     address: margin.v1.out.call.{account}
     description: Margin calls, in order for each account.
@@ -296,6 +297,12 @@ components:
       payload:
         schemaFormat: application/schema+json;version=draft-07
         schema: {$ref: './events/house.configured.json'}
+    riskfile.published:
+      name: riskfile.published
+      summary: One part of a clearing house's risk file, which takes effect when all have arrived.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './events/riskfile.published.json'}
     call.raised:
       name: call.raised
       summary: An account has a shortfall, and must pay it.

@@ -78,10 +78,11 @@ func mutate(path string, value any, replacements []any, check func(change string
 	}
 }
 
-// isBeyondSchemas reports whether the codec refused what no schema can: an unknown zone, or two dates in the wrong order.
+// isBeyondSchemas reports whether the codec refused what no schema can: an unknown zone, or two values in the wrong order.
 func isBeyondSchemas(codecErr error) bool {
 	text := fmt.Sprint(codecErr)
-	return strings.Contains(text, "give an IANA name") || strings.Contains(text, "give a day after the settlement_date")
+	return strings.Contains(text, "give an IANA name") || strings.Contains(text, "give a day after the settlement_date") ||
+		strings.Contains(text, "give a number from 1 to parts")
 }
 
 func TestSchemaAndCodecGiveTheSameVerdict(t *testing.T) {
