@@ -1,0 +1,162 @@
+//go:build unix
+
+// Faults harms a fleet of real processes during market-wide changes, and after each fault holds every stored output against the log.
+//
+//	go run ./worker/internal/faults -seed 1 -faults 1000
+//
+// The seed fixes the inputs and the faults. It cannot fix where in a commit each one strikes.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"text/tabwriter"
+	"time"
+)
+
+type settings struct {
+	seed                                        uint64
+	faults, perSite, servers, workers, accounts int
+	// only, unless empty, names the faults to choose from.
+	only []string
+	// workerArgs are dealt to the workers in turn.
+	workerArgs [][]string
+	margind    string
+	// isSync is off by default. A killed process loses nothing that it has written, and a restore would sync every message.
+	isSync bool
+}
+
+func main() {
+	serveIfAsked()
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := run(ctx, os.Args[1:], os.Stdout)
+	stop()
+	if err != nil && !errors.Is(err, flag.ErrHelp) {
+		fmt.Fprintln(os.Stderr, "faults:", err)
+		os.Exit(1)
+	}
+}
+
+func parse(args []string) (s settings, err error) {
+	flags := flag.NewFlagSet("faults", flag.ContinueOnError)
+	flags.Uint64Var(&s.seed, "seed", 1, "the seed of the inputs and of the faults")
+	flags.IntVar(&s.faults, "faults", 1000, "how many faults to bring about")
+	flags.IntVar(&s.perSite, "per-site", 50, "start new servers, with empty streams, after so many faults")
+	flags.IntVar(&s.servers, "servers", 0, "1 or 3 (default: each in turn)")
+	flags.IntVar(&s.workers, "workers", 2, "how many workers run")
+	flags.IntVar(&s.accounts, "accounts", 2000, "how many accounts a market-wide change reaches")
+	flags.StringVar(&s.margind, "margind", "", "the `PATH` of the workers' binary (default: built from this module)")
+	flags.BoolVar(&s.isSync, "sync", false, "set sync_interval: always, as shipped; restores are then slow, unless TMPDIR is in memory")
+	flags.Func("only", "choose among these faults, with commas between their `NAMES`", func(names string) error {
+		s.only = strings.Split(names, ",")
+		return checkNames(s.only)
+	})
+	flags.Func("worker-args", "more `ARGUMENTS` for 'margind run'; if it is repeated, the workers take them in turn", func(text string) error {
+		s.workerArgs = append(s.workerArgs, strings.Fields(text))
+		return nil
+	})
+	if err := flags.Parse(args); err != nil {
+		return s, err
+	}
+	switch {
+	case flags.NArg() > 0:
+		return s, fmt.Errorf("%q is no flag; see -help", flags.Arg(0))
+	case s.faults < 1 || s.perSite < 1 || s.accounts < 1:
+		return s, errors.New("-faults, -per-site and -accounts must be 1 or more")
+	case s.workers < 2*max(1, len(s.workerArgs)):
+		return s, errors.New("every worker needs another to take over from it; give at least 2 -workers for each -worker-args")
+	case s.servers != 0 && s.servers != 1 && s.servers != 3:
+		return s, fmt.Errorf("-servers is %d; give 1 or 3", s.servers)
+	}
+	return s, nil
+}
+
+// run keeps the processes' logs and data if it fails.
+func run(ctx context.Context, args []string, out io.Writer) error {
+	s, err := parse(args)
+	if err != nil {
+		return err
+	}
+	stages, err := plan(s)
+	if err != nil {
+		return err
+	}
+	folder, err := os.MkdirTemp("", "margind-faults-")
+	if err != nil {
+		return err
+	}
+	if s.margind == "" {
+		s.margind = filepath.Join(folder, "margind")
+		build := exec.CommandContext(ctx, "go", "build", "-o", s.margind, "github.com/margind/margind/cmd/margind")
+		if printed, err := build.CombinedOutput(); err != nil {
+			return errors.Join(fmt.Errorf("building margind: %w; run this inside the repository\n%s", err, printed), os.RemoveAll(folder))
+		}
+	}
+	r := report{out: out, began: time.Now(), times: map[string][]time.Duration{}}
+	for i, stage := range stages {
+		siteFolder := filepath.Join(folder, fmt.Sprint("site-", i+1))
+		if err := r.runStage(ctx, s, stage, siteFolder); err != nil {
+			return fmt.Errorf("seed %d: %w\nThe logs and the servers' data are in %s", s.seed, err, siteFolder)
+		}
+		if err := os.RemoveAll(siteFolder); err != nil {
+			return err
+		}
+	}
+	return errors.Join(r.summarise(s.seed), os.RemoveAll(folder))
+}
+
+// report gathers the results of a run.
+type report struct {
+	out             io.Writer
+	began           time.Time
+	times           map[string][]time.Duration
+	faults, outputs int
+	inputs          uint64
+}
+
+func (r *report) runStage(ctx context.Context, settings settings, stage stage, folder string) error {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	s := &site{settings: settings, folder: folder, fail: fail, random: rand.New(rand.NewPCG(stage.seed, 1))}
+	defer s.close()
+	if err := s.open(ctx, stage); err != nil {
+		return fmt.Errorf("starting %d servers and their workers: %w", stage.servers, err)
+	}
+	for _, f := range stage.faults {
+		r.faults++
+		began := time.Now()
+		if err := s.suffer(ctx, f); err != nil {
+			return fmt.Errorf("fault %d, %s on %d servers: %w", r.faults, f.name, stage.servers, err)
+		}
+		took := time.Since(began).Round(10 * time.Millisecond)
+		r.times[f.name] = append(r.times[f.name], took)
+		fmt.Fprintf(r.out, "%4d  R%d  %-20s %7s  %d outputs are right\n", r.faults, stage.servers, f.name, took, r.outputs+s.ledger.Outputs())
+	}
+	r.inputs += s.ledger.Inputs()
+	r.outputs += s.ledger.Outputs()
+	return s.verify(ctx)
+}
+
+func (r *report) summarise(seed uint64) error {
+	table := tabwriter.NewWriter(r.out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "\nfault\ttimes\tmedian\tlongest")
+	for _, name := range slices.Sorted(maps.Keys(r.times)) {
+		times := slices.Sorted(slices.Values(r.times[name]))
+		fmt.Fprintf(table, "%s\t%d\t%s\t%s\n", name, len(times), times[len(times)/2], times[len(times)-1])
+	}
+	fmt.Fprintf(table, "\nSeed %d: %d faults in %s. Of %d inputs came %d outputs, each stored once, in order, and right.\n",
+		seed, r.faults, time.Since(r.began).Round(time.Second), r.inputs, r.outputs)
+	return table.Flush()
+}
