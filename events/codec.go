@@ -145,17 +145,18 @@ func decode(data []byte, edition Edition) (in Input, editionsDiffer bool) {
 	}
 	doc := documents.Get().(*document)
 	defer documents.Put(doc)
-	root, err := doc.open(data, edition)
+	var err error
+	doc.root, err = doc.open(data, edition)
 	if err != nil {
 		return malformed(data, "the event is not one JSON object (%s); send exactly one object in each message", clip(err.Error(), excerptBytes)), false
 	}
 
-	in, claimed, head := readInput(&root)
+	in, claimed, head := readInput(&doc.root)
 	if doc.problem == "" {
 		return in, doc.editionsDiffer
 	}
 	bad := &BadEvent{Header: head, Claimed: claimed, Reason: Invalid, Message: doc.problem, excerpt: excerpt(data)}
-	if account, _ := root.bytes("account", optional); AccountID(account).Valid() {
+	if account, _ := doc.root.bytes("account", optional); AccountID(account).Valid() {
 		bad.Account = AccountID(account)
 	}
 	return bad, true

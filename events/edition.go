@@ -139,7 +139,7 @@ func (p *PricesUpdated) edition() Edition {
 
 // gives reports whether the object has a field that came with an edition, and the edition
 // being read knows it. To an earlier edition the field stays unknown, even when it is null.
-func (o *object) gives(name string, since Edition) bool {
+func (o *object) gives(name string, since Edition) bool { //nolint:unparam // each caller says when its field came
 	if o.doc.edition < since {
 		return false
 	}

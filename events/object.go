@@ -14,6 +14,7 @@ import (
 // and return zero values, so that a list of fields reads straight down.
 type document struct {
 	json    jx.Decoder
+	root    object   // kept here, since one that is passed to a declared reader would be allocated
 	members []member // of every object that is open, outermost first
 	asked   []string // the fields that those objects know
 	problem string   // the first one
