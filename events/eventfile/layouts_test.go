@@ -7,8 +7,8 @@ import (
 	"github.com/margind/margind/events"
 )
 
-// withoutSheet are the types of input that only JSON can give.
-var withoutSheet = []events.Type{events.TypeCalendarChanged, events.TypeDayStarted}
+// withoutSheet are the types of input that no sheet can give.
+var withoutSheet = []events.Type{events.TypeCalendarChanged, events.TypeDayStarted, events.TypeRiskFilePublished}
 
 func TestEveryInputHasASheet(t *testing.T) {
 	covered := slices.Concat(accountTypes, withoutSheet)
