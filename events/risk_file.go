@@ -1,6 +1,10 @@
 package events
 
-import "github.com/shopspring/decimal"
+import (
+	"strings"
+
+	"github.com/shopspring/decimal"
+)
 
 // Limits of a risk file.
 const (
@@ -78,6 +82,19 @@ func (r PeriodRange) Covers(p Period) bool {
 	return last == "" || p[:min(len(p), len(last))] <= last
 }
 
+// String writes the range for people. One with no bounds is empty.
+func (r PeriodRange) String() string {
+	switch {
+	case r.From == r.To:
+		return string(r.From)
+	case r.From == "":
+		return "up to " + string(r.To)
+	case r.To == "":
+		return "from " + string(r.From)
+	}
+	return string(r.From) + "-" + string(r.To)
+}
+
 // Short returns p without the 00 that may follow a month: 201606 and 20160600 are one period.
 func (p Period) Short() Period {
 	const month = len("YYYYMM")
@@ -106,6 +123,19 @@ type DeltaSpread struct {
 	// Priority is the clearing house's number for the spread, for display.
 	Priority int        `json:"priority"`
 	Legs     []DeltaLeg `json:"legs"`
+}
+
+// String names the legs for people, as in "INDEX 202403 against 5 STEEL".
+func (s DeltaSpread) String() string {
+	sides := map[LegSide][]string{}
+	for _, leg := range s.Legs {
+		name := strings.TrimSpace(string(leg.Commodity) + " " + leg.PeriodRange.String())
+		if !leg.Ratio.Equal(one) {
+			name = leg.Ratio.String() + " " + name
+		}
+		sides[leg.Side] = append(sides[leg.Side], name)
+	}
+	return strings.Join(sides[SideA], " and ") + " against " + strings.Join(sides[SideB], " and ")
 }
 
 // IntraSpread is a spread between periods of one commodity.

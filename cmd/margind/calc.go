@@ -25,6 +25,7 @@ type calcCommand struct {
 	params                    []string
 	asJSON, asEvents, explain bool
 
+	risk     riskSetup
 	engine   *engine.Engine
 	out      *bufio.Writer
 	rejected int
@@ -48,15 +49,20 @@ standard input. It prints each account's figures, in HUF.
 loads parameters. Without them, calc applies the files' events and nothing else,
 so its results are those of a worker that reads the same events.
 
+A SPAN risk file given to --params also sets the currency, and the business day unless
+--date or a day.started does. It serves the market of --market or else of the first trade.
+Beside it a sheet needs no accounts and no prices: product, period and quantity will do.
+
 It exits with 1, after printing, if an event was rejected or a trade is still parked.`,
 		Example: `  margind calc --params bse-cash-2022-01 --date 2022-02-23 --market bse-cash trades.csv
   margind calc --params bse-cash-2022-01 --date 2022-02-23 --explain trades.xlsx prices.csv
+  margind calc --params risk.spn.zip --explain positions.csv
   margind calc --events events.jsonl`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: action(c.run),
 	}
 	flags := command.Flags()
-	flags.StringArrayVar(&c.params, "params", nil, "parameters to load first: a shipped set's `NAME-OR-FILE` (event, sheet, announcement); may be repeated")
+	flags.StringArrayVar(&c.params, "params", nil, "parameters to load first: a shipped set's `NAME-OR-FILE` (event, sheet, announcement, risk file); may be repeated")
 	flags.BoolVar(&c.asJSON, "json", false, "print a line of JSON for each account")
 	flags.BoolVar(&c.asEvents, "events", false, "print every output event instead, a line each")
 	flags.BoolVar(&c.explain, "explain", false, "explain each account's figures, down to product, scenario and parameter")
@@ -72,10 +78,14 @@ func (c *calcCommand) run(ctx context.Context, paths []string) (err error) {
 	}
 	c.engine, c.out, c.parkedAt = engine.New(), bufio.NewWriterSize(c.std.out, 64<<10), map[tradeKey]eventfile.Place{}
 	defer func() { err = errors.Join(err, c.out.Flush()) }()
-	if err := errors.Join(c.startDay(), c.loadParams(ctx)); err != nil {
+	for len(paths) > 1 && isRiskFile(paths[0]) {
+		c.params = append(c.params, paths[0])
+		paths = paths[1:]
+	}
+	if err := c.loadParams(ctx); err != nil {
 		return err
 	}
-	for record, err := range c.files.records(ctx, c.std, paths) {
+	for record, err := range c.risk.around(c.files.records(ctx, c.std, paths)) {
 		if err == nil {
 			err = c.apply(record.Place, record.Input)
 		}
@@ -99,32 +109,58 @@ func (c *calcCommand) startDay() error {
 	if !slices.ContainsFunc(calendar.Holidays, func(day events.Date) bool { return day.Time().Year() == date.Time().Year() }) {
 		c.std.warn(at, fmt.Sprintf("the shipped holidays do not cover %d; give yours in a calendar.changed event", date.Time().Year()))
 	}
-	day := &events.DayStarted{Header: events.Header{ID: events.ID("calc-day-" + date.String()), Time: date.Time()}, BusinessDate: date}
-	if _, err := events.Encode(day); err != nil {
-		return misusef("--date: %v", err)
+	day, err := firstDay(date)
+	if err != nil {
+		return err
 	}
 	return errors.Join(c.apply(at, calendar), c.apply(at, day))
 }
 
+func firstDay(date events.Date) (*events.DayStarted, error) {
+	day := &events.DayStarted{Header: events.Header{ID: events.ID("calc-day-" + date.String()), Time: date.Time()}, BusinessDate: date}
+	if _, err := events.Encode(day); err != nil {
+		return nil, misusef("--date: %v", err)
+	}
+	return day, nil
+}
+
+// loadParams starts the day and applies the parameter changes. It leaves the risk files, and with them the day, to c.risk.
 func (c *calcCommand) loadParams(ctx context.Context) error {
+	c.risk = riskSetup{date: c.files.Date, market: c.files.Market, zone: c.files.TimeZone, otherMarkets: map[events.Market]bool{}}
+	var changes []eventfile.Record
 	markets := map[events.Market]bool{}
 	var market events.Market
 	for _, source := range c.params {
-		change, err := c.files.loadParameters(ctx, c.std, source)
+		found, err := c.files.loadParameters(ctx, c.std, source)
 		if err != nil {
 			return err
 		}
 		at := eventfile.Place{File: render.Text(source)}
-		if c.files.Date != 0 && change.EffectiveDate > c.files.Date {
-			c.std.warn(at, fmt.Sprintf("these parameters apply from %s, which is after --date", change.EffectiveDate))
+		var effective events.Date
+		market, effective = found.scope()
+		markets[market] = true
+		if c.files.Date != 0 && effective > c.files.Date {
+			c.std.warn(at, fmt.Sprintf("these parameters apply from %s, which is after --date", effective))
 		}
-		if err := c.apply(at, change); err != nil {
-			return err
+		if found.riskFile != nil {
+			c.risk.files = append(c.risk.files, placedRiskFile{found.riskFile, at})
+		} else {
+			c.risk.otherMarkets[market] = true
+			changes = append(changes, eventfile.Record{Place: at, Input: found.change})
 		}
-		market, markets[change.Market] = change.Market, true
 	}
 	if c.files.Market == "" && len(markets) == 1 {
 		c.files.Market = market
+	}
+	if len(c.risk.files) > 0 {
+		c.risk.prepare(&c.files.Options)
+	} else if err := c.startDay(); err != nil {
+		return err
+	}
+	for _, change := range changes {
+		if err := c.apply(change.Place, change.Input); err != nil {
+			return err
+		}
 	}
 	return nil
 }

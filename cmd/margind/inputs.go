@@ -21,6 +21,7 @@ import (
 	"github.com/margind/margind/events/announcement"
 	"github.com/margind/margind/events/eventfile"
 	"github.com/margind/margind/events/paramset"
+	"github.com/margind/margind/events/riskfile"
 )
 
 // maxParameterFileBytes bounds a file of parameters, which is read whole.
@@ -139,39 +140,58 @@ func withInput(std stdio, path string, read func(file io.Reader, name string) er
 	return read(file, name)
 }
 
-// loadParameters returns the parameter change that a NAME-OR-FILE argument stands for:
-// a shipped set, an event, a sheet, or an announcement's text or PDF.
-func (f *fileFlags) loadParameters(ctx context.Context, std stdio, source string) (*events.ParametersChanged, error) {
+// parameters are what a NAME-OR-FILE argument stands for: either a change or a risk file.
+type parameters struct {
+	change   *events.ParametersChanged
+	riskFile *riskfile.File
+}
+
+// scope returns the market, and the day from which the parameters apply.
+func (p parameters) scope() (events.Market, events.Date) {
+	if p.riskFile != nil {
+		return p.riskFile.Market, p.riskFile.Date
+	}
+	return p.change.Market, p.change.EffectiveDate
+}
+
+// loadParameters reads a shipped set, an event, a sheet, an announcement's text or PDF, or a risk file.
+func (f *fileFlags) loadParameters(ctx context.Context, std stdio, source string) (parameters, error) {
 	names := paramset.Names()
 	if slices.Contains(names, source) {
-		return paramset.Load(source)
+		change, err := paramset.Load(source)
+		return parameters{change: change}, err
 	}
-	change, err := f.readParameters(ctx, std, source)
+	found, err := f.readParameters(ctx, std, source)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w, and no shipped set has that name; they are %s", err, strings.Join(names, ", "))
+		return found, fmt.Errorf("%w, and no shipped set has that name; they are %s", err, strings.Join(names, ", "))
 	}
-	return change, err
+	return found, err
 }
 
 var announcementWords = regexp.MustCompile(`(?i)maximum\s+price\s+change|listed\s+below|KELER\s+CCP\s+Ltd`)
 
-func (f *fileFlags) readParameters(ctx context.Context, std stdio, path string) (change *events.ParametersChanged, err error) {
+func (f *fileFlags) readParameters(ctx context.Context, std stdio, path string) (found parameters, err error) {
 	err = withInput(std, path, func(file io.Reader, name string) error {
-		data, err := io.ReadAll(io.LimitReader(file, maxParameterFileBytes+1))
+		riskFile, rest, err := eventfile.ReadRiskFile(file, name, f.options(std))
+		if riskFile != nil || err != nil {
+			found.riskFile = riskFile
+			return err
+		}
+		data, err := io.ReadAll(io.LimitReader(rest, maxParameterFileBytes+1))
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		if len(data) > maxParameterFileBytes {
 			return fmt.Errorf("%s is larger than the %d MiB that a file of parameters may have; check that it is the right file", name, maxParameterFileBytes>>20)
 		}
-		change, err = onlyParameters(std, name, eventfile.Read(bytes.NewReader(data), name, f.options(std)))
+		found.change, err = onlyParameters(std, name, eventfile.Read(bytes.NewReader(data), name, f.options(std)))
 		// The heading of an announcement's table can pass for the faulty header of a sheet.
 		if errors.Is(err, eventfile.ErrNoHeader) || errors.Is(err, eventfile.ErrColumns) && announcementWords.Match(bytes.ReplaceAll(data, []byte{0}, nil)) {
-			change, err = f.readAnnouncement(ctx, std, name, data)
+			found.change, err = f.readAnnouncement(ctx, std, name, data)
 		}
 		return err
 	})
-	return change, err
+	return found, err
 }
 
 func onlyParameters(std stdio, name string, records iter.Seq2[eventfile.Record, error]) (change *events.ParametersChanged, _ error) {

@@ -69,15 +69,15 @@ func newParamsList(std stdio) *cobra.Command {
 
 // changeFlags say how a parameter change is printed.
 type changeFlags struct {
-	table, csv bool
-	id         events.ID
-	time       time.Time
+	table, csv, json bool
+	id               events.ID
+	time             time.Time
 }
 
 func (f *changeFlags) register(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.table, "table", false, "print tables instead of the event")
 	flags.BoolVar(&f.csv, "csv", false, "print a sheet instead of the event, which 'params import' reads back")
-	flags.Bool("json", false, "print the event, which is the default")
+	flags.BoolVar(&f.json, "json", false, "print the event, which is the default")
 	flags.StringVar((*string)(&f.id), "id", "", "the event's `ID`, to publish the same figures anew (default: made from the content)")
 	flags.Func("time", "the event's `TIME`, from which its calls fall due: RFC 3339, or now (default: now if it is effective today, else the start of its effective date)", func(text string) error {
 		if text == "now" {
@@ -130,18 +130,23 @@ func newParamsShow(std stdio) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "show NAME",
 		Short: "Print a shipped set as a parameters.changed event, tables or a sheet",
-		Long:  "Show prints a shipped set. In place of a name it also takes a file that holds such an event.",
+		Long: `Show prints a shipped set. In place of a name it also takes a file that holds such an event.
+
+Of a SPAN risk file it prints a summary, with a row or (--json) a line for each combined commodity.`,
 		Example: `  margind params show bse-cash-2022-01 --table
   margind params show bse-cash-2022-01 --csv > margins.csv
   margind params show bse-cash-2022-01 | margind publish -`,
 		Args:      cobra.ExactArgs(1),
 		ValidArgs: paramset.Names(),
 		RunE: action(func(ctx context.Context, args []string) error {
-			change, err := new(fileFlags).loadParameters(ctx, std, args[0])
+			found, err := new(fileFlags).loadParameters(ctx, std, args[0])
 			if err != nil {
 				return err
 			}
-			return output.print(std, change)
+			if found.riskFile != nil {
+				return output.summarize(std, found.riskFile)
+			}
+			return output.print(std, found.change)
 		}),
 	}
 	output.register(command.Flags())
@@ -154,17 +159,21 @@ func newParamsImport(std stdio) *cobra.Command {
 	var strict bool
 	command := &cobra.Command{
 		Use:   "import FILE --market NAME",
-		Short: "Turn an announcement or a sheet into a parameters.changed event",
+		Short: "Turn an announcement, a sheet or a risk file into events",
 		Long: `Import reads a KELER CCP announcement, as text or (through pdftotext) as PDF, or a
 CSV, TSV or xlsx sheet of parameters; - is standard input.
 
 It checks ISINs and each row's own arithmetic. Whatever disagrees, has no row or
 could not be read is a warning on stderr, with its line. Read them before you publish.
 
+A SPAN XML risk file, plain or zipped, becomes riskfile.published events, a line each.
+Whatever it uses that margind does not support is a warning.
+
 The event's id is made from its content, so importing and publishing twice is harmless.`,
 		Example: `  margind params import announcement.pdf --market bse-mtf --table
   margind params import announcement.txt --market bse-cash --effective 2022-01-20 --strict > change.json
-  margind params import margins.xlsx --market bse-cash --effective 2022-02-23 | margind publish -`,
+  margind params import margins.xlsx --market bse-cash --effective 2022-02-23 | margind publish -
+  margind params import risk.spn.zip --market viop --strict > parts.jsonl`,
 		Args: cobra.ExactArgs(1),
 		RunE: action(func(ctx context.Context, args []string) error {
 			warnings := 0
@@ -172,12 +181,12 @@ The event's id is made from its content, so importing and publishing twice is ha
 				warnings++
 				std.warn(at, message)
 			}
-			change, err := files.readParameters(ctx, std, args[0])
+			found, err := files.readParameters(ctx, std, args[0])
 			if errors.Is(err, eventfile.ErrNoMarket) || errors.Is(err, announcement.ErrNoMarket) {
 				return misusef("%v", err)
 			}
-			if err == nil {
-				err = files.agreeWith(change)
+			if err == nil && found.change != nil {
+				err = files.agreeWith(found.change)
 			}
 			if err != nil {
 				return err
@@ -185,11 +194,14 @@ The event's id is made from its content, so importing and publishing twice is ha
 			if strict && warnings > 0 {
 				return fmt.Errorf("found %s, and --strict allows none", render.Count(warnings, "warning"))
 			}
-			return output.print(std, change)
+			if found.riskFile != nil {
+				return output.printParts(std, found.riskFile)
+			}
+			return output.print(std, found.change)
 		}),
 	}
 	flags := command.Flags()
-	flags.StringVar((*string)(&files.Market), "market", "", "the market's `NAME`; required, unless a sheet has a market column")
+	flags.StringVar((*string)(&files.Market), "market", "", "the market's `NAME`; required, but for a sheet with a market column or a risk file (default: its clearing house's code)")
 	flags.Var(dateFlag{&files.Effective}, "effective", "the `DATE` (YYYY-MM-DD) from which the figures apply (default: the file's)")
 	choiceFlag(flags, &files.Mode, "mode", "the `MODE`, by default replace for an announcement and amend for a sheet", events.Replace, events.Amend)
 	choiceFlag(flags, &files.Kind, "kind", "the `KIND` of a sheet's market, if its columns do not show it", events.Cash, events.Derivatives)
@@ -220,7 +232,8 @@ func newParamsDiff(std stdio) *cobra.Command {
 		Use:   "diff A B",
 		Short: "Show what changes from one set of parameters to another",
 		Long: `Diff lists what B adds, retires, renames and changes, when it follows A. Each is a
-shipped set's name, or a file: an event, a sheet or an announcement.
+shipped set's name, or a file: an event, a sheet or an announcement. Two risk files are
+compared by combined commodity and by spread.
 
 Products are matched as the engine matches them: by ISIN or, where either has none, by code.`,
 		Example: `  margind params diff bse-mtf-undated bse-mtf-2022-02
@@ -232,10 +245,19 @@ Products are matched as the engine matches them: by ISIN or, where either has no
 			if err := errors.Join(errBefore, errAfter); err != nil {
 				return err
 			}
-			if before.Market != after.Market && !slices.Contains([]events.Market{before.Market, after.Market}, files.Market) {
-				std.warn(eventfile.Place{File: render.Text(args[1])}, fmt.Sprintf("its market is %s, not %s", after.Market, before.Market))
+			var differences []paramview.Difference
+			switch {
+			case before.riskFile != nil && after.riskFile != nil:
+				differences = paramview.DiffRiskFiles(before.riskFile, after.riskFile)
+			case before.riskFile != nil || after.riskFile != nil:
+				return misusef("a risk file can be compared only with another risk file")
+			default:
+				from, to := before.change.Market, after.change.Market
+				if from != to && !slices.Contains([]events.Market{from, to}, files.Market) {
+					std.warn(eventfile.Place{File: render.Text(args[1])}, fmt.Sprintf("its market is %s, not %s", to, from))
+				}
+				differences = paramview.Diff(before.change, after.change)
 			}
-			differences := paramview.Diff(before, after)
 			if !asJSON {
 				return paramview.WriteDiff(std.out, differences)
 			}

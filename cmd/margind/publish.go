@@ -30,13 +30,14 @@ func newPublish(std stdio) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "publish FILE...",
 		Short: "Check events, then publish them in order",
-		Long: `Publish reads JSON, JSON Lines, CSV, TSV and xlsx files; - is standard input.
+		Long: `Publish reads JSON, JSON Lines, CSV, TSV and xlsx files, and SPAN risk files; - is standard input.
 It checks every file to its end, and sends nothing if any event is invalid.
 
 Publishing a file again is harmless while its ids are remembered, which is 7 days.
 The engine may still reject a stored event, or park a trade: see 'margind alerts'.`,
 		Example: `  margind params show bse-cash-2022-01 | margind publish -
   margind publish --market bse-cash --date 2022-02-23 trades.xlsx
+  margind publish --market viop risk.spn.zip
   margind publish --check events.jsonl`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: action(p.run),

@@ -111,10 +111,14 @@ func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 		// The readers want an effective date where the file has none, though the replay will set its own.
 		files := c.files
 		files.Date = cmp.Or(c.from, events.DateOf(time.Now()))
-		trial.Change, err = files.loadParameters(ctx, c.std, c.params)
+		found, err := files.loadParameters(ctx, c.std, c.params)
 		if err != nil {
 			return err
 		}
+		if found.change == nil {
+			return misusef("--params takes a parameter change, not a risk file")
+		}
+		trial.Change = found.change
 	}
 	if len(paths) == 0 || c.verify || c.publish != "" {
 		c.js, err = c.server.connect(c.std)

@@ -91,6 +91,8 @@ func (c *whatIfCommand) setDefaults(ctx context.Context, conn *nats.Conn, id eve
 	return err
 }
 
+var errRiskFileWhatIf = errors.New("a risk file is too large for a what-if; weigh it with 'margind replay --params FILE --account ID'")
+
 func (c *whatIfCommand) read(ctx context.Context, id events.AccountID, source string) error {
 	if slices.Contains(paramset.Names(), source) {
 		return c.readParameters(ctx, source)
@@ -102,6 +104,9 @@ func (c *whatIfCommand) read(ctx context.Context, id events.AccountID, source st
 		}
 		if err != nil {
 			return err
+		}
+		if record.Input.Type() == events.TypeRiskFilePublished {
+			return errRiskFileWhatIf
 		}
 		if bad, ok := record.Input.(*events.BadEvent); ok {
 			problems.add(record.Place, bad.Message)
@@ -121,11 +126,14 @@ func (c *whatIfCommand) read(ctx context.Context, id events.AccountID, source st
 }
 
 func (c *whatIfCommand) readParameters(ctx context.Context, source string) error {
-	change, err := c.files.loadParameters(ctx, c.std, source)
+	found, err := c.files.loadParameters(ctx, c.std, source)
 	if err != nil {
 		return err
 	}
-	data, err := events.Encode(change)
+	if found.change == nil {
+		return errRiskFileWhatIf
+	}
+	data, err := events.Encode(found.change)
 	c.request.Events = append(c.request.Events, data)
 	return err
 }

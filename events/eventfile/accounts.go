@@ -10,9 +10,15 @@ import (
 	"github.com/margind/margind/events/internal/sheet"
 )
 
+// PortfolioAccount holds the rows of a sheet that [Options.Portfolio] lets do without accounts.
+const PortfolioAccount events.AccountID = "portfolio"
+
 func (s *sheetFile) accountEvent(row sheet.Row) Record {
 	v, problem := s.values(row)
 	v["account"] = cmp.Or(v["account"], string(s.Account))
+	if s.Portfolio && !s.has("account") {
+		v["account"] = cmp.Or(v["account"], string(PortfolioAccount))
+	}
 	kind := s.accountType(v)
 	own, known := accountFields[kind]
 	if !known {
@@ -36,6 +42,7 @@ func (s *sheetFile) accountEvent(row sheet.Row) Record {
 	s.warnOfCase(row.Line, v["account"])
 
 	unpriced := s.Balances && kind == events.TypePositionSet && v["price"] == ""
+	unpriced = unpriced || s.Portfolio && !s.has("price") && (kind == events.TypeTradeExecuted || kind == events.TypePositionSet)
 	if unpriced {
 		v["price"] = "0"
 	}

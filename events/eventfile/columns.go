@@ -162,7 +162,8 @@ func (h *header) admits(name, standIn field) bool {
 
 // supplies reports whether the options let a sheet of account events do without a column.
 func (o *Options) supplies(name field) bool {
-	return name == "account" && o.Account != "" || name == "price" && o.Balances
+	return name == "account" && o.Account != "" || name == "price" && o.Balances ||
+		o.Portfolio && (name == "account" || name == "price")
 }
 
 // checkHeader refuses a header with a column that is unknown, repeated or missing.

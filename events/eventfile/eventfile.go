@@ -1,5 +1,5 @@
 // Package eventfile reads input events from files as people save them: JSON, JSON Lines,
-// exported logs, and CSV, TSV and xlsx sheets. It tells them apart by their content.
+// exported logs, CSV, TSV and xlsx sheets, and risk files. It tells them apart by their content.
 package eventfile
 
 import (
@@ -19,6 +19,7 @@ import (
 
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/events/internal/textfile"
+	"github.com/margind/margind/events/riskfile"
 )
 
 // Place is a line of a file, or a row of a worksheet, counted from 1. Line 0 is the whole file.
@@ -48,7 +49,7 @@ type Record struct {
 	// Edition is set on the first record of an export, to the edition in which its log starts.
 	// It is 0 on any other, and in a file that does not say.
 	Edition events.Edition
-	// Unpriced is set for a position that [Options.Balances] let pass with no price. Its Price is 0.
+	// Unpriced is set for a row that [Options.Balances] or [Options.Portfolio] let pass with no price. Its Price is 0.
 	Unpriced bool
 
 	data []byte
@@ -81,6 +82,9 @@ type Options struct {
 	// Balances reads a sheet as a statement of the book: a row with a product is an *[events.PositionSet],
 	// which needs no price, and a row with an amount an *[events.CollateralMoved]. No IDs are made.
 	Balances bool
+	// Portfolio lets a sheet of trades or positions do without two columns. With no account column
+	// its rows are those of [PortfolioAccount], and with no price column they are [Record.Unpriced].
+	Portfolio bool
 
 	// Currency is the house's, which a sheet may write beside its figures. Empty means [events.DefaultCurrency].
 	Currency events.Currency
@@ -179,9 +183,12 @@ func Read(r io.Reader, name string, options Options) iter.Seq2[Record, error] {
 			return yield(record, nil)
 		}
 		var err error
-		if isJSON(name, head, from) {
+		switch {
+		case riskfile.Is(name, head):
+			err = readRiskParts(r, raw, name, options, emit)
+		case isJSON(name, head, from):
 			err = readJSON(textfile.NewReader(raw, from), name, emit)
-		} else {
+		default:
 			err = readSheet(r, raw, name, options, emit)
 		}
 		if err != nil {

@@ -47,6 +47,9 @@ var (
 	currencyForm = regexp.MustCompile(`\A[A-Z]{3}\z`)
 )
 
+// lastYear keeps a file's times within what an event may have.
+const lastYear = 9998
+
 // houseFields are the children of clearingOrg that are either supported or do not bear on a net account's margin.
 var houseFields = []string{
 	"ec", "name", "isContractScale", "isNetMargin", "finalizeMeth", "oopDeltaMeth", "capAnov",
@@ -81,25 +84,36 @@ func convert(doc *document) (*File, error) {
 }
 
 func (c *converter) readHeading() {
-	c.file.House = c.house.get("ec")
-	c.file.Date = c.date(c.moment.child("date"))
-	c.file.Created = c.file.Date.Time()
-	created := c.root.child("created")
-	if created.text != "" {
-		const layout = "200601021504"
-		digits := (created.text + "0000")[:min(len(layout), len(created.text)+4)]
-		at, err := time.Parse(layout, digits)
-		if err != nil || at.Year() < 1900 {
-			c.refuse(created, "it must be a time written YYYYMMDDhhmm")
-		}
-		c.file.Created = at
+	c.file.Market = "span"
+	if c.house.get("ec") != "" {
+		c.file.Market = events.Market(strings.ToLower(c.code(c.house.child("ec"))))
 	}
+	c.file.Date = c.date(c.moment.child("date"))
+	c.file.Created = c.created()
 	for conversion := range c.house.all("curConv") {
 		factor := c.numberOr(conversion.child("factor"), decimal.Zero)
 		if factor.IsPositive() {
 			c.rates[[2]string{conversion.get("fromCur"), conversion.get("toCur")}] = factor
 		}
 	}
+}
+
+// created dates the file's prices. Those of a settlement file are its own day's closing prices, whatever it says.
+func (c *converter) created() time.Time {
+	const layout = "200601021504"
+	day := c.file.Date.Time()
+	e := c.root.child("created")
+	at, err := time.Parse(layout, (e.text + "000000000000")[:len(layout)])
+	if e.text != "" && (err != nil || at.Year() < 1900 || at.Year() > lastYear) {
+		c.refuse(e, "it must be a time written YYYYMMDDhhmm")
+	}
+	switch {
+	case isTrue(c.moment.get("isSetl")) && at.Before(day):
+		return day.Add(24*time.Hour - time.Minute)
+	case e.text == "":
+		return day
+	}
+	return at
 }
 
 // chooseRateSet takes the lowest that has arrays.
@@ -244,7 +258,7 @@ func (c *converter) whole(e *element) int {
 
 func (c *converter) date(e *element) events.Date {
 	date, ok := parseDate(e.text)
-	if !ok {
+	if !ok || date.Time().Year() > lastYear {
 		c.refuse(e, "it must be a day written YYYYMMDD")
 	}
 	return date

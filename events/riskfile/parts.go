@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/margind/margind/events"
@@ -17,21 +16,16 @@ import (
 // partBytes bounds the lists of one part, so that it passes a server whose max_payload is 128 KB.
 const partBytes = 120_000
 
-// DefaultMarket is the clearing house's code in small letters.
-func (f *File) DefaultMarket() events.Market {
-	return events.Market(strings.ToLower(cmp.Or(f.House, "span")))
-}
-
-// Events returns the parts that carry the file to a market, or to [File.DefaultMarket] if that is empty.
+// Events returns the parts that carry the file.
 // Their ID is made from their content, so to publish a file twice is harmless. Their time is the
 // file's own, unless the file is of the week around now: then its calls must count from now.
-func (f *File) Events(market events.Market, now time.Time) ([]*events.RiskFilePublished, error) {
+func (f *File) Events(now time.Time) ([]*events.RiskFilePublished, error) {
 	parts := f.split()
 	if len(parts) > events.MaxRiskFileParts {
 		return nil, errorAt(0, "the file needs %d events, and the limit is %d; cut it to the products that you clear", len(parts), events.MaxRiskFileParts)
 	}
 	label := events.RiskFileLabel{
-		Market: cmp.Or(market, f.DefaultMarket()), EffectiveDate: f.Date, Currency: f.Currency, Parts: len(parts),
+		Market: f.Market, EffectiveDate: f.Date, Currency: f.Currency, Parts: len(parts),
 		CreatedDate: events.DateOf(f.Created), CreatedTime: events.TimeOfDay(f.Created.Hour()*60 + f.Created.Minute()),
 	}
 	digest := sha256.New()
@@ -125,7 +119,7 @@ func Join(parts []*events.RiskFilePublished) (*File, error) {
 	parts = slices.SortedFunc(slices.Values(parts), func(a, b *events.RiskFilePublished) int { return cmp.Compare(a.Part, b.Part) })
 	first := parts[0]
 	f := &File{
-		Date: first.EffectiveDate, Currency: first.Currency,
+		Market: first.Market, Date: first.EffectiveDate, Currency: first.Currency,
 		Created: first.CreatedDate.Time().Add(time.Duration(first.CreatedTime) * time.Minute),
 	}
 	for i, part := range parts {

@@ -14,8 +14,8 @@ import (
 
 // File is a whole risk file, in the terms of [events.RiskFilePublished].
 type File struct {
-	// House is the clearing house's own code. It is empty in a file that was joined from events.
-	House    string
+	// Market is, as read, the clearing house's code in small letters.
+	Market   events.Market
 	Date     events.Date
 	Currency events.Currency
 	// Created is the wall-clock time in the house's zone, as if that were UTC.
@@ -66,8 +66,20 @@ type limits struct {
 }
 
 var standardLimits = limits{
-	zipBytes: 64 << 20, xmlBytes: 512 << 20, tokenBytes: 1 << 20,
+	zipBytes: 64 << 20, xmlBytes: 256 << 20, tokenBytes: 1 << 20,
 	depth: 32, contracts: events.MaxRiskFileContracts, keptElements: 1_000_000,
+}
+
+func (l limits) tooLarge() error {
+	return errorAt(0, "the XML is larger than the %d MiB that a risk file may have; check that it is the right file", l.xmlBytes>>20)
+}
+
+// CheckSize refuses, before it is read, a file that [Read] would find too large.
+func CheckSize(bytes int64) error {
+	if bytes > standardLimits.xmlBytes {
+		return standardLimits.tooLarge()
+	}
+	return nil
 }
 
 // Read streams a risk file. An encoding, unless nil, overrides the one that the XML declares.

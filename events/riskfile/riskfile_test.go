@@ -63,7 +63,7 @@ func partsOf(t *testing.T, text string) []*events.RiskFilePublished {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return must(file.Events("", time.Time{}))
+	return must(file.Events(time.Time{}))
 }
 
 func TestTheSmallFileIsReadAsItSays(t *testing.T) {
@@ -211,7 +211,7 @@ func TestPartsAreSmallAndJoinToTheWhole(t *testing.T) {
 	file := must(Read(&text, nil))
 
 	var decoded []*events.RiskFilePublished
-	for _, part := range must(file.Events("m", time.Time{})) {
+	for _, part := range must(file.Events(time.Time{})) {
 		data := must(events.Encode(part))
 		if len(data) > 125_000 {
 			t.Errorf("part %d has %d bytes, which a max_payload of 128 KB may refuse", part.Part, len(data))
@@ -236,7 +236,7 @@ func TestPartsAreSmallAndJoinToTheWhole(t *testing.T) {
 
 func TestTodaysFileCountsFromNow(t *testing.T) {
 	now := time.Date(2024, 3, 5, 7, 0, 0, 0, time.UTC)
-	part := must(must(Read(strings.NewReader(small), nil)).Events("", now))[0]
+	part := must(must(Read(strings.NewReader(small), nil)).Events(now))[0]
 	if !part.Time.Equal(now) || part.ID != partsOf(t, small)[0].ID {
 		t.Errorf("got time %s and id %s; want the time now, and the id unchanged", part.Time, part.ID)
 	}
@@ -259,7 +259,7 @@ func FuzzRead(f *testing.F) {
 			}
 			return
 		}
-		for _, part := range must(file.Events("m", time.Time{})) {
+		for _, part := range must(file.Events(time.Time{})) {
 			_, err := events.Encode(part)
 			if err != nil {
 				t.Fatalf("%v\n%s", err, must(json.Marshal(part)))

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"compress/gzip"
 	"io"
-	"io/fs"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -59,10 +58,7 @@ func startsAsXML(r io.Reader) bool {
 
 // unpack returns the XML of a plain, zipped or gzipped file. Reading it fails past the limit.
 func unpack(r io.Reader, within limits) (io.Reader, error) {
-	tooLarge := errorAt(0, "the XML is larger than the %d MiB that a risk file may have; check that it is the right file", within.xmlBytes>>20)
-	if sizeOf(r) > within.xmlBytes {
-		return nil, tooLarge
-	}
+	tooLarge := within.tooLarge()
 	raw := bufio.NewReaderSize(r, HeadBytes)
 	head, _ := raw.Peek(len(zipMark)) // a failure shows again when the rest is read
 	var text io.Reader = raw
@@ -87,19 +83,6 @@ func unpack(r io.Reader, within limits) (io.Reader, error) {
 		text = unpacked
 	}
 	return &boundedReader{from: text, left: within.xmlBytes, pastLimit: tooLarge}, nil
-}
-
-// sizeOf returns 0 unless r is a file that knows its size.
-func sizeOf(r io.Reader) int64 {
-	file, isFile := r.(fs.File)
-	if !isFile {
-		return 0
-	}
-	info, err := file.Stat()
-	if err != nil {
-		return 0
-	}
-	return info.Size()
 }
 
 func damaged(err error) error {

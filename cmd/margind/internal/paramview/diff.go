@@ -122,14 +122,20 @@ func (l list) changes(old, current row) (differences []Difference) {
 		if column == "code" || column == "series" {
 			d.Change = renamed
 		}
-		from, errFrom := decimal.NewFromString(d.Before)
-		to, errTo := decimal.NewFromString(d.After)
-		if isNumber(column) && column != "priority" && errFrom == nil && errTo == nil && !from.IsZero() {
-			d.Percent = new(to.Sub(from).Shift(2).DivRound(from, 1))
-		}
+		d.Percent = percentChange(d)
 		differences = append(differences, d)
 	}
 	return differences
+}
+
+// percentChange is nil unless the field is a figure that was not 0.
+func percentChange(d Difference) *decimal.Decimal {
+	from, errFrom := decimal.NewFromString(d.Before)
+	to, errTo := decimal.NewFromString(d.After)
+	if !isNumber(d.Field) || d.Field == "priority" || errFrom != nil || errTo != nil || from.IsZero() {
+		return nil
+	}
+	return new(to.Sub(from).Shift(2).DivRound(from, 1))
 }
 
 // WriteDiff prints differences as a table, and counts the rows of each kind.
