@@ -5,7 +5,7 @@ info:
   description: |
     Trades and parameters in, margin calls out, over NATS JetStream. Each message is one JSON object.
     Inputs are stored in the stream MARGIN_IN, and outputs in MARGIN_OUT.
-    Publishers must not set the Nats-Msg-Id header. Consumers must filter by subject.
+    Publishers must leave the Nats-Msg-Id header out, or set it to <account>:<id>. Consumers must filter by subject.
 defaultContentType: application/json
 
 servers:

@@ -34,8 +34,12 @@ func inputStream(atomic bool) jetstream.StreamConfig {
 
 // startServer runs a real server on loopback, with the given streams.
 func startServer(streams ...jetstream.StreamConfig) (js jetstream.JetStream, stop func()) {
+	return startLimitedServer(server.JSLimitOpts{}, streams...)
+}
+
+func startLimitedServer(limits server.JSLimitOpts, streams ...jetstream.StreamConfig) (js jetstream.JetStream, stop func()) {
 	dir := must(os.MkdirTemp("", "margind-client"))
-	s := must(server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, JetStream: true, StoreDir: dir, NoSigs: true}))
+	s := must(server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, JetStream: true, StoreDir: dir, NoSigs: true, JetStreamLimits: limits}))
 	s.Start()
 	if !s.ReadyForConnections(time.Minute) {
 		panic("the server did not start")
@@ -103,6 +107,38 @@ func TestEventsAreStoredInOrderAsTheyAre(t *testing.T) {
 			if !slices.Equal(got.Data, want) || got.Subject != "margin.v1.in.account.A" || got.Header.Get(jetstream.MsgIDHeader) != "" {
 				t.Fatalf("atomic %t: message %d is %.120s on %s with %v", atomic, i+1, got.Data, got.Subject, got.Header)
 			}
+		}
+	}
+}
+
+func TestBatchesKeepToTheServersLimit(t *testing.T) {
+	js, stop := startLimitedServer(server.JSLimitOpts{MaxBatchSize: 200}, inputStream(true))
+	t.Cleanup(stop)
+	all := deposits(1100)
+	receipt, err := publish(t.Context(), js, all, nil)
+	if want := (client.Receipt{Stored: 1100, Sequence: 1100}); receipt != want || err != nil {
+		t.Fatalf("%+v, %v", receipt, err)
+	}
+	stream := must(js.Stream(t.Context(), events.InputStream))
+	for i := 0; i < len(all); i += 25 {
+		if got := must(stream.GetMsg(t.Context(), uint64(i+1))); !slices.Equal(got.Data, all[i]) {
+			t.Fatalf("message %d is %s", i+1, got.Data)
+		}
+	}
+}
+
+func TestMessageIDsKeepBothSidesOfATrade(t *testing.T) {
+	js, stop := startServer(inputStream(true)) // with the server's default window of two minutes
+	t.Cleanup(stop)
+	for _, side := range []struct {
+		account  events.AccountID
+		id       events.ID
+		isResend bool
+	}{{"BUYER", "T1", false}, {"SELLER", "T1", false}, {"BUYER", "T1", true}, {"BUYER", "T1 ", false}, {"BUYER", "T1\r\n", false}} {
+		trade := &events.TradeExecuted{Header: events.Header{ID: side.id}, Account: side.account}
+		ack := must(js.Publish(t.Context(), events.Subject(trade), nil, jetstream.WithMsgID(client.MessageID(trade))))
+		if ack.Duplicate != side.isResend {
+			t.Errorf("%+v: dropped is %t", side, ack.Duplicate)
 		}
 	}
 }

@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	batchMessages = 1000 // the server's limit
+	batchMessages = 1000 // a stock server's limit
 	batchBytes    = 4 << 20
 	// headerBytes is room for the batch headers, which count towards the size of a message.
 	headerBytes = 256
@@ -55,7 +55,7 @@ func NewPublisher(js jetstream.JetStream) *Publisher { return &Publisher{js: js}
 // Publish stores events in order. If any of them is invalid it stores none, and its
 // error wraps a *[events.BadEvent]. Otherwise it works as [Publisher.PublishJSON].
 func (p *Publisher) Publish(ctx context.Context, inputs ...events.Input) (Receipt, error) {
-	u := upload{js: p.js}
+	u := upload{js: p.js, limit: batchMessages}
 	messages := make([]*nats.Msg, len(inputs))
 	for i, in := range inputs {
 		data, err := events.Encode(in)
@@ -77,11 +77,12 @@ func (p *Publisher) Publish(ctx context.Context, inputs ...events.Input) (Receip
 // each slice until that is stored, and sends when a batch is full or the source ends.
 // After each batch it calls progress, unless that is nil.
 //
-// It stops at the first failure, invalid event or error of the source, and never sends
-// anything twice. When ctx is cancelled it still waits for the answer to a batch that
-// is under way, so that the receipt is exact.
+// It stops at the first failure, invalid event or error of the source, and never stores
+// anything twice: it sends again only a batch that the server refused, in smaller ones.
+// When ctx is cancelled it still waits for the answer to a batch that is under way,
+// so that the receipt is exact.
 func (p *Publisher) PublishJSON(ctx context.Context, source iter.Seq2[[]byte, error], progress func(Receipt)) (Receipt, error) {
-	u := upload{js: p.js, progress: progress}
+	u := upload{js: p.js, limit: batchMessages, progress: progress}
 	var sourceErr error
 	for data, err := range source {
 		var in events.Input
@@ -108,17 +109,18 @@ type upload struct {
 	receipt  Receipt
 	batch    []*nats.Msg
 	bytes    int
-	oneByOne bool // the stream has refused a batch
+	limit    int // the most messages in a batch, which falls when the server refuses one
 }
 
 func (u *upload) add(ctx context.Context, message *nats.Msg) error {
 	alone := len(message.Data)+headerBytes > min(int(u.js.Conn().MaxPayload()), events.MaxEventBytes)
-	if alone || len(u.batch) == batchMessages || u.bytes+len(message.Data) > batchBytes {
+	if alone || len(u.batch) >= u.limit || u.bytes+len(message.Data) > batchBytes {
 		if err := u.flush(ctx); err != nil {
 			return err
 		}
 	}
-	u.batch, u.bytes = append(u.batch, message), u.bytes+len(message.Data)
+	u.batch = append(u.batch, message)
+	u.bytes += len(message.Data)
 	if alone {
 		return u.flush(ctx)
 	}
@@ -126,28 +128,54 @@ func (u *upload) add(ctx context.Context, message *nats.Msg) error {
 }
 
 func (u *upload) flush(ctx context.Context) error {
-	batch := u.batch
-	u.batch, u.bytes = nil, 0
-	if len(batch) > 1 && !u.oneByOne {
-		err := u.sendBatch(ctx, batch)
-		refusal, refused := errors.AsType[*jetstream.APIError](err)
-		if u.oneByOne = refused && refusal.ErrorCode == jetstreamext.JSErrCodeBatchPublishNotEnabled; !u.oneByOne {
+	rest := u.batch
+	u.batch = nil
+	u.bytes = 0
+	for len(rest) > 0 {
+		size := min(len(rest), u.limit)
+		var err error
+		if size == 1 {
+			err = u.sendOne(ctx, rest[0])
+		} else {
+			err = u.sendBatch(ctx, rest[:size])
+		}
+		if err == nil {
+			rest = rest[size:]
+			continue
+		}
+		smaller := sizeAfterRefusal(err, size)
+		if smaller == 0 {
 			return err
 		}
-	}
-	for _, message := range batch {
-		err := u.commit(ctx, 1, func(ctx context.Context) (uint64, error) {
-			ack, err := u.js.PublishMsg(ctx, message)
-			if err != nil {
-				return 0, err
-			}
-			return ack.Sequence, nil
-		})
-		if err != nil {
-			return err
-		}
+		u.limit = smaller
 	}
 	return nil
+}
+
+// sizeAfterRefusal returns the size of batch to try after one has failed, or 0 if a smaller one would do no better.
+func sizeAfterRefusal(err error, size int) int {
+	const tooManyRequests, incomplete, tooLarge, tooManyBatches = 10167, 10176, 10199, 10210
+	refusal, ok := errors.AsType[*jetstream.APIError](err)
+	if !ok || size == 1 {
+		return 0
+	}
+	switch refusal.ErrorCode {
+	case jetstreamext.JSErrCodeBatchPublishNotEnabled:
+		return 1
+	case tooManyRequests, incomplete, tooLarge, tooManyBatches:
+		return size / 2
+	}
+	return 0
+}
+
+func (u *upload) sendOne(ctx context.Context, message *nats.Msg) error {
+	return u.commit(ctx, 1, func(ctx context.Context) (uint64, error) {
+		ack, err := u.js.PublishMsg(ctx, message)
+		if err != nil {
+			return 0, err
+		}
+		return ack.Sequence, nil
+	})
 }
 
 func (u *upload) sendBatch(ctx context.Context, messages []*nats.Msg) error {
@@ -191,7 +219,8 @@ func (u *upload) commit(ctx context.Context, count int, request func(context.Con
 		}
 		return explain(err)
 	}
-	u.receipt.Stored, u.receipt.Sequence = u.receipt.Stored+count, sequence
+	u.receipt.Stored += count
+	u.receipt.Sequence = sequence
 	if u.progress != nil {
 		u.progress(u.receipt)
 	}
