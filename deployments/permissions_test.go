@@ -28,7 +28,7 @@ type guarded struct {
 	traffic *workertest.Traffic
 }
 
-func newGuarded(t *testing.T) *guarded {
+func newGuarded(t *testing.T, options ...func(*server.Options)) *guarded {
 	t.Parallel()
 	shipped, err := server.ProcessConfigFile("nats/cluster.conf")
 	must(t, err)
@@ -36,7 +36,8 @@ func newGuarded(t *testing.T) *guarded {
 		t.Error("the shipped servers acknowledge before they write")
 	}
 	g := &guarded{t: t, traffic: workertest.NewTraffic(t, 1, 3)}
-	g.url = workertest.StartServers(t, 1, func(o *server.Options) { o.Accounts, o.Users = shipped.Accounts, shipped.Users }).URL()
+	options = append(options, func(o *server.Options) { o.Accounts, o.Users = shipped.Accounts, shipped.Users })
+	g.url = workertest.StartServers(t, 1, options...).URL()
 	g.admin = connect(t, g.url, "admin")
 	g.worker = workertest.StartWorker(t, g.url, worker.Config{SnapshotEvents: 1}, as("worker")...).AwaitReady()
 	opening := g.traffic.Opening()
@@ -149,6 +150,28 @@ func TestEachUserCanDoItsJob(t *testing.T) {
 	if log := g.worker.Log.String() + second.Log.String(); strings.Contains(log, "Violation") {
 		t.Errorf("a worker lacks a permission:\n%s", log)
 	}
+}
+
+func TestReadersCanAcknowledgeInTheSecondForm(t *testing.T) {
+	g := newGuarded(t, func(o *server.Options) { o.FeatureFlags = map[string]bool{server.FeatureFlagJsAckFormatV2: true} })
+	receiveCalls(t, g.url, 3) // each call comes only when the one before it is acknowledged
+	head := g.traffic.Head()
+	workertest.Publish(t, g.admin, workertest.Messages(t, &events.DayStarted{Header: head, BusinessDate: events.DateOf(head.Time) + 1})...)
+	settlement := outside(t, g.url, "settlement")
+	workertest.Eventually(t, func() error {
+		statements, err := settlement.Consumer(t.Context(), events.OutputStream, "statements")
+		if err != nil {
+			return err
+		}
+		m, err := statements.Next()
+		if err != nil {
+			return err
+		}
+		if strings.HasPrefix(m.Reply(), "$JS.ACK.MARGIN_OUT.") {
+			t.Errorf("%s is of the first form", m.Reply())
+		}
+		return m.DoubleAck(t.Context())
+	})
 }
 
 func TestNoUserCanDoAnothersJob(t *testing.T) {
