@@ -67,7 +67,8 @@ func decodeReply[T any](reply *nats.Msg, answer *T) error {
 	var body io.Reader = bytes.NewReader(reply.Data)
 	if reply.Header.Get(encodingHeader) == "gzip" {
 		var err error
-		if body, err = gzip.NewReader(body); err != nil {
+		body, err = gzip.NewReader(body)
+		if err != nil {
 			return err
 		}
 	}

@@ -3,6 +3,7 @@ package worker
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/margind/margind/worker/internal/lease"
 	"github.com/margind/margind/worker/internal/outbox"
 	"github.com/margind/margind/worker/internal/store"
 )
@@ -19,8 +21,6 @@ const (
 	gatherLimit = 100 * time.Millisecond
 	// progressInterval is how often a partition with no outputs has its checkpoint moved on.
 	progressInterval = 500 * time.Millisecond
-	// followInterval is how often the other workers' checkpoints are read.
-	followInterval = 250 * time.Millisecond
 	// flushLimit bounds the last commits of a worker that is stopping.
 	flushLimit = time.Second
 )
@@ -28,8 +28,9 @@ const (
 // commit stores the outputs of the partitions that this worker owns, while reading goes on.
 func (w *Worker) commit(ctx context.Context) error {
 	c := committer{Worker: w, failed: newComplaint(w.log, "a commit failed; reading the checkpoints and trying again")}
-	gathered, progress := time.NewTicker(gatherLimit), time.NewTicker(progressInterval)
+	gathered := time.NewTicker(gatherLimit)
 	defer gathered.Stop()
+	progress := time.NewTicker(progressInterval)
 	defer progress.Stop()
 
 	// A commit that is under way when the worker is stopped may finish, and so may a few more.
@@ -55,13 +56,17 @@ func (w *Worker) commit(ctx context.Context) error {
 		case <-progress.C:
 			scope = outbox.Progress
 		}
-		for more := true; more && ctx.Err() == nil && slices.Equal(c.owned, w.lease.Owned()); scope = outbox.IfWorthwhile {
-			more = c.step(lasting, scope)
+		for ctx.Err() == nil && slices.Equal(c.owned, w.lease.Owned()) {
+			hasStored := c.step(lasting, scope)
 			select {
 			case <-progress.C: // steady outputs in some partitions must not hold the others' checkpoints back
 				c.step(lasting, outbox.Progress)
 			default:
 			}
+			if !hasStored {
+				break
+			}
+			scope = outbox.IfWorthwhile
 		}
 	}
 }
@@ -69,85 +74,102 @@ func (w *Worker) commit(ctx context.Context) error {
 type committer struct {
 	*Worker
 	owned []store.Partition
-	// unsure are the partitions whose checkpoints must be read before the next commit.
-	unsure []store.Partition
-	failed *complaint
+	// isSettled is false when the checkpoints must be read before the next commit.
+	isSettled bool
+	failed    *complaint
 }
 
 func (c *committer) takeOver() {
 	c.owned = c.lease.Owned()
-	c.unsure = slices.Clone(c.owned)
+	c.isSettled = false
 	c.log.Info().Int("count", len(c.owned)).Str("partitions", fmt.Sprint(c.owned)).Msg("owns partitions")
 }
 
 func (c *committer) flush(ctx context.Context) {
-	for more := true; more && ctx.Err() == nil; {
-		more = c.step(ctx, outbox.Progress)
+	hasStored := true
+	for hasStored && ctx.Err() == nil {
+		hasStored = c.step(ctx, outbox.Progress)
 	}
 }
 
 // step makes one round of commits, and reports whether it stored any output with no failure.
 // Nothing is ever resent: after a failure the checkpoints say what is left to store.
 func (c *committer) step(ctx context.Context, scope outbox.Scope) bool {
-	err := c.settle(ctx)
-	var draft *store.Draft
-	if first := c.outbox.First(c.owned); err == nil && first != nil && c.conn.IsConnected() {
-		draft, err = c.store.Open(first)
-		scope = max(scope, outbox.Outputs)
-	}
-	if err == nil {
-		batches := c.outbox.Next(c.owned, scope)
-		if err = c.sendAll(ctx, draft, batches); err == nil {
-			return slices.ContainsFunc(batches, func(b outbox.Batch) bool { return len(b.Outputs) > 0 })
+	if len(c.owned) == 0 {
+		if c.lease.Role() != lease.Reserve {
+			c.commitFailures.end()
 		}
+		return false
 	}
+	outputs, err := c.round(ctx, scope)
+	if err == nil {
+		if outputs > 0 || scope == outbox.Progress {
+			c.commitFailures.end()
+		}
+		return outputs > 0
+	}
+
+	c.isSettled = false
+	c.metrics.commitFailures.Inc()
 	if store.IsOvertaken(err) {
 		c.log.Debug().Err(err).Msg("another worker committed first")
 	} else if ctx.Err() == nil {
+		c.commitFailures.extend()
 		c.failed.report(err)
 		_ = store.Pause(ctx, retryPause) // the caller sees for itself that ctx has ended
 	}
 	return false
 }
 
-// sendAll returns one of the errors, if there are any.
-func (c *committer) sendAll(ctx context.Context, draft *store.Draft, batches []outbox.Batch) error {
+// round returns how many outputs it stored, or one of its errors.
+func (c *committer) round(ctx context.Context, scope outbox.Scope) (outputs int, _ error) {
+	if err := c.settle(ctx); err != nil {
+		return 0, err
+	}
+	limits := c.store.Limits()
+	if first, ok := c.outbox.First(c.owned, limits); ok {
+		return c.send(ctx, []store.Share{first}, func() []store.Share {
+			others := slices.DeleteFunc(slices.Clone(c.owned), func(p store.Partition) bool { return p == first.From.Partition })
+			rest := store.Limits{Messages: limits.Messages - first.Messages(), Batches: 1}
+			return slices.Concat(c.outbox.Next(others, max(scope, outbox.Outputs), rest)...)
+		})
+	}
+
+	batches := c.outbox.Next(c.owned, scope, limits)
+	counts := make([]int, len(batches))
 	failures := make([]error, len(batches))
 	var sending sync.WaitGroup
 	for i, batch := range batches {
-		sending.Go(func() { failures[i] = c.send(ctx, draft, batch) })
+		sending.Go(func() { counts[i], failures[i] = c.send(ctx, batch, nil) })
 	}
 	sending.Wait()
-	for i, batch := range batches {
-		if failures[i] != nil {
-			c.metrics.commitFailures.Inc()
-			for _, checkpoint := range batch.Checkpoints {
-				c.unsure = append(c.unsure, checkpoint.Partition)
-			}
-		}
+	for _, count := range counts {
+		outputs += count
 	}
-	return cmp.Or(failures...)
+	return outputs, cmp.Or(failures...)
 }
 
-func (c *committer) send(ctx context.Context, draft *store.Draft, batch outbox.Batch) error {
+// send commits one batch; see [store.Store.Commit].
+func (c *committer) send(ctx context.Context, shares []store.Share, more func() []store.Share) (outputs int, _ error) {
 	if !c.conn.IsConnected() {
-		return nats.ErrDisconnected
+		return 0, nats.ErrDisconnected
 	}
 	began := time.Now()
-	if err := c.store.Commit(ctx, draft, batch.Outputs, batch.Checkpoints); err != nil {
-		return err
+	receipt, err := c.store.Commit(ctx, shares, more)
+	if err != nil {
+		return 0, err
 	}
-	c.outbox.Observe(batch.Checkpoints...)
-	c.metrics.countCommit(batch.Outputs, time.Since(began))
-	return nil
+	c.metrics.countCommit(receipt.Outputs, time.Since(began))
+	c.outbox.Observe(receipt.Checkpoints...)
+	return len(receipt.Outputs), nil
 }
 
-// settle finds out what the unsure partitions have stored. Whether an error is grounds to stop the worker is for the guard to judge.
+// settle finds out what the partitions have stored. Whether an error is grounds to stop the worker is for the guard to judge.
 func (c *committer) settle(ctx context.Context) error {
-	if len(c.unsure) == 0 {
+	if c.isSettled {
 		return nil
 	}
-	standings, err := c.store.Standings(ctx, c.unsure)
+	standings, err := c.store.Standings(ctx, c.owned)
 	if err != nil {
 		return err
 	}
@@ -155,46 +177,10 @@ func (c *committer) settle(ctx context.Context) error {
 		if s.Partitions != c.partitions {
 			return store.RefusePartitions(s.Partitions, c.partitions)
 		}
-		c.outbox.Settle(s)
+		if !c.outbox.Settle(s) {
+			return errors.New("a server gave a checkpoint older than one already seen")
+		}
 	}
-	c.unsure = nil
+	c.isSettled = true
 	return nil
-}
-
-// followCheckpoints keeps up with the partitions that others own, and decides whether this worker is fit to own any.
-func (w *Worker) followCheckpoints(ctx context.Context) error {
-	for {
-		owned, last := w.lease.Owned(), max(w.lastInput.Load(), w.outbox.Applied().Sequence)
-		for _, c := range w.outbox.Stored() {
-			if c.Done() >= last || slices.Contains(owned, c.Partition) {
-				continue
-			}
-			latest, err := w.store.Checkpoint(ctx, c.Partition)
-			if err != nil || latest.Partitions != w.partitions {
-				break // the guard reports a fault that lasts
-			}
-			w.outbox.Observe(latest)
-		}
-		if ctx.Err() == nil {
-			w.lease.SetServing(w.isFit())
-		}
-		pause := followInterval
-		if !w.lease.Serving() {
-			pause /= 10
-		}
-		if err := store.Pause(ctx, pause); err != nil {
-			return err
-		}
-	}
-}
-
-// isFit reports whether the worker has recently reached the streams, and has applied all that
-// the fleet has stored. One that is serving may trail a little, as the others run at their own pace.
-func (w *Worker) isFit() bool {
-	const mayTrailBy = 200_000
-	reach := w.outbox.Applied().Sequence
-	if w.lease.Serving() {
-		reach += mayTrailBy
-	}
-	return reach >= leastDone(w.outbox.Stored()) && time.Since(*w.checkedAt.Load()) < max(w.config.Lease, 2*store.RequestTimeout)
 }

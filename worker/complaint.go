@@ -20,8 +20,10 @@ func newComplaint(log zerolog.Logger, message string) *complaint {
 	return &complaint{log: log, message: message}
 }
 
+func (c *complaint) isDue() bool { return time.Since(c.last) >= 5*time.Second }
+
 func (c *complaint) report(err error) {
-	if time.Since(c.last) >= 5*time.Second {
+	if c.isDue() {
 		c.last = time.Now()
 		c.log.Warn().Err(err).Msg(c.message)
 	}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -162,7 +161,7 @@ func TestAFrozenWorkerThatWakesStoresNothingStale(t *testing.T) {
 
 		thaw()
 		workertest.Eventually(t, func() error {
-			if _, metrics := get(t, frozen.Worker.Worker, "/metrics"); strings.Contains(metrics, "margind_commit_failures_total 0") {
+			if metric(t, frozen.Worker, "margind_commit_failures_total") == 0 {
 				return fmt.Errorf("the held commit has not failed:\n%s", frozen.Log)
 			}
 			return nil

@@ -69,7 +69,8 @@ func FleetStatus(ctx context.Context, js jetstream.JetStream) (Fleet, error) {
 		return Fleet{}, err
 	}
 	var fleet Fleet
-	if fleet.Workers, err = askWorkers(ctx, js.Conn()); err != nil {
+	fleet.Workers, err = askWorkers(ctx, js.Conn())
+	if err != nil {
 		return Fleet{}, err
 	}
 	checkpoints, err := s.Checkpoints(ctx)
@@ -89,7 +90,8 @@ func FleetStatus(ctx context.Context, js jetstream.JetStream) (Fleet, error) {
 			}
 			fleet.BusinessDate = max(fleet.BusinessDate, worker.BusinessDate)
 		}
-		fleet.Partitions, fleet.Lag = append(fleet.Partitions, p), max(fleet.Lag, p.Lag)
+		fleet.Partitions = append(fleet.Partitions, p)
+		fleet.Lag = max(fleet.Lag, p.Lag)
 	}
 	return fleet, nil
 }

@@ -18,7 +18,8 @@ func (w *Worker) guard(ctx context.Context) error {
 	unreachable := newComplaint(w.log, "cannot reach the streams")
 	for turn := 0; ; turn++ {
 		pause := guardInterval
-		switch err := store.Confirm(ctx, func() error { return w.checkStreams(ctx, turn) }); {
+		err := store.Confirm(ctx, func() error { return w.checkStreams(ctx, turn) })
+		switch {
 		case err == nil:
 			w.checkedAt.Store(new(time.Now()))
 		case store.IsRefusal(err) || ctx.Err() != nil:
@@ -26,6 +27,7 @@ func (w *Worker) guard(ctx context.Context) error {
 		case w.conn.IsClosed():
 			return nats.ErrConnectionClosed
 		default:
+			w.metrics.commitFailures.Inc()
 			unreachable.report(err)
 			pause = retryPause
 		}
@@ -40,7 +42,7 @@ func (w *Worker) checkStreams(ctx context.Context, turn int) error {
 	if !w.conn.IsConnected() {
 		return nats.ErrDisconnected
 	}
-	in, err := w.store.CheckInput(ctx, w.outbox.Applied())
+	in, err := w.store.CheckInputForWork(ctx, w.outbox.Applied())
 	if err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package worker
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -20,7 +21,7 @@ type metrics struct {
 	registry                         *prometheus.Registry
 	inputs                           map[events.Type]prometheus.Counter // belongs to the reader
 	inputsByType                     *prometheus.CounterVec
-	outputs, rejections              *prometheus.CounterVec
+	outputs, rejections, messageIDs  *prometheus.CounterVec
 	commitSeconds                    prometheus.Histogram
 	commitFailures, snapshotFailures prometheus.Counter
 	snapshotSequence                 prometheus.Gauge
@@ -37,16 +38,18 @@ func newMetrics(w *Worker) *metrics {
 	m.inputsByType = counter("events_total", "Input events that this worker has applied, replayed ones too.", "type")
 	m.outputs = counter("outputs_total", "Output events that this worker has stored.", "type")
 	m.rejections = counter("rejections_total", "Rejections that this worker has stored.", "reason")
-	// A series that starts at 0 shows its first increase.
-	for _, reason := range []events.Reason{
-		events.Malformed, events.Invalid, events.IDConflict, events.Stale, events.TooLate, events.UnknownTrade, events.InsufficientCollateral,
-	} {
-		m.rejections.WithLabelValues(string(reason))
-	}
-	m.commitFailures = counter("commit_failures_total", "Commits that were refused or went unanswered.").WithLabelValues()
+	m.messageIDs = counter("message_ids_total", "Inputs that came with a Nats-Msg-Id header, replayed ones too.", "form")
+	startAtZero(m.inputsByType, badInput)
+	startAtZero(m.inputsByType, events.InputTypes()...)
+	startAtZero(m.outputs, events.TypeCallRaised, events.TypeCallUpdated, events.TypeCallCleared, events.TypeStatementIssued,
+		events.TypeTradeParked, events.TypeEventRejected, events.TypeDataDoubted, events.TypeWithdrawalApproved, events.TypeWithdrawalRefused)
+	startAtZero(m.rejections, events.Malformed, events.Invalid, events.IDConflict, events.Stale, events.TooLate,
+		events.UnknownTrade, events.InsufficientCollateral)
+	startAtZero(m.messageIDs, safeMessageID, unsafeMessageID)
+	m.commitFailures = counter("commit_failures_total", "Commits, and reads of the streams that they depend on, that were refused or went unanswered.").WithLabelValues()
 	m.snapshotFailures = counter("snapshot_failures_total", "Snapshots that could not be stored or restored.").WithLabelValues()
 	m.commitSeconds = add.NewHistogram(prometheus.HistogramOpts{
-		Name: "commit_seconds", Help: "Time from sending a batch to its acknowledgement.", Buckets: prometheus.ExponentialBuckets(0.001, 2, 13),
+		Name: "commit_seconds", Help: "Time from sending a batch to its acknowledgement.", Buckets: commitBuckets(),
 	})
 	m.snapshotSequence = add.NewGauge(prometheus.GaugeOpts{Name: "snapshot_sequence", Help: "Input sequence of the last snapshot that this worker stored."})
 	m.streamBytes = add.NewGaugeVec(prometheus.GaugeOpts{Name: "stream_bytes", Help: "Size of a stream."}, []string{"stream"})
@@ -59,16 +62,12 @@ func newMetrics(w *Worker) *metrics {
 			return value()
 		})
 	}
-	gauge("ready", "1 if this worker is fit to own partitions.", func() float64 {
-		if w.Ready() {
-			return 1
-		}
-		return 0
-	})
+	gauge("ready", "1 if this worker is fit to own partitions.", func() float64 { return oneIf(w.Ready()) })
+	gauge("stuck", "1 if this worker's commits or reads have failed for a whole lease.", func() float64 { return oneIf(w.isStuck()) })
 	gauge("partitions", "Partitions in all.", func() float64 { return float64(w.partitions) })
 	gauge("partitions_owned", "Partitions that this worker commits for.", func() float64 { return float64(len(w.lease.Owned())) })
 	gauge("lag_events", "Inputs that the slowest partition's checkpoint has yet to pass.", func() float64 {
-		last := max(w.lastInput.Load(), w.outbox.Applied().Sequence)
+		last := w.lastKnownInput()
 		return float64(last - min(last, leastDone(w.outbox.Stored())))
 	})
 	gauge("checkpoint_sequence", "Input sequence of the slowest partition's checkpoint.", func() float64 { return float64(leastDone(w.outbox.Stored())) })
@@ -78,6 +77,27 @@ func newMetrics(w *Worker) *metrics {
 	gauge("open_calls", "Open calls in the whole book.", func() float64 { return float64(w.engineStatus().OpenCalls) })
 	gauge("open_calls_huf", "Total of the open calls in the whole book.", func() float64 { return w.engineStatus().Called.InexactFloat64() })
 	return m
+}
+
+// startAtZero makes a counter's series exist, since one that first appears at 1 shows no increase.
+func startAtZero[Label ~string](counter *prometheus.CounterVec, labels ...Label) {
+	for _, label := range labels {
+		counter.WithLabelValues(string(label))
+	}
+}
+
+// commitBuckets double from 1 ms, and have a bound at the half second beyond which commits count as slow.
+func commitBuckets() []float64 {
+	buckets := append(prometheus.ExponentialBuckets(0.001, 2, 13), 0.5)
+	slices.Sort(buckets)
+	return buckets
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
 }
 
 func (m *metrics) countInput(in events.Input) {
@@ -109,7 +129,7 @@ func (w *Worker) Handle(mux *http.ServeMux) {
 	mux.HandleFunc("GET /healthz", func(response http.ResponseWriter, _ *http.Request) { fmt.Fprintln(response, "ok") })
 	mux.HandleFunc("GET /readyz", func(response http.ResponseWriter, _ *http.Request) {
 		if !w.Ready() {
-			http.Error(response, "catching up, or cut off from the streams", http.StatusServiceUnavailable)
+			http.Error(response, "catching up, stuck, or cut off from the streams", http.StatusServiceUnavailable)
 			return
 		}
 		fmt.Fprintln(response, "ready")

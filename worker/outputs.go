@@ -35,7 +35,8 @@ func ReadOutputs(ctx context.Context, js jetstream.JetStream, q OutputQuery, han
 		if isCaughtUp || sequence < last {
 			return nil
 		}
-		if isCaughtUp = true; q.CaughtUp != nil {
+		isCaughtUp = true
+		if q.CaughtUp != nil {
 			if err := q.CaughtUp(); err != nil {
 				return err
 			}
@@ -45,9 +46,11 @@ func ReadOutputs(ctx context.Context, js jetstream.JetStream, q OutputQuery, han
 		}
 		return nil
 	}
-	if err := reach(0); errors.Is(err, store.ErrStop) {
+	err = reach(0)
+	if errors.Is(err, store.ErrStop) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 

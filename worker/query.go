@@ -90,7 +90,7 @@ func (w *Worker) WhatIf(id events.AccountID, request WhatIfRequest) (WhatIf, err
 		answer.Sequence = sequence
 		fork, forkErr = e.Fork(id)
 	})
-	if err = errors.Join(err, forkErr); err != nil {
+	if err := errors.Join(err, forkErr); err != nil {
 		return WhatIf{}, err
 	}
 
@@ -118,10 +118,14 @@ func (w *Worker) WhatIf(id events.AccountID, request WhatIfRequest) (WhatIf, err
 func (answer *WhatIf) try(fork *engine.Engine, in events.Input, inForceNow bool) {
 	var outputs []events.Output
 	today := fork.Status().BusinessDate
-	if change, ok := in.(*events.ParametersChanged); ok && inForceNow && today != 0 {
+	change, isChange := in.(*events.ParametersChanged)
+	if isChange && inForceNow && today != 0 {
 		change.EffectiveDate = today
 		outputs = fork.Suppose(change)
-	} else if outputs = fork.Apply(in); ok && change.EffectiveDate > today {
+	} else {
+		outputs = fork.Apply(in)
+	}
+	if isChange && change.EffectiveDate > today {
 		answer.Notes = append(answer.Notes, fmt.Sprintf("parameter change %q waits for %s; ask for it to be in force now to see its effect", change.ID, change.EffectiveDate))
 	}
 	for _, output := range outputs {
@@ -199,7 +203,8 @@ func (w *Worker) awaitLog(ctx context.Context) {
 func respond[T any](w *Worker, request micro.Request, answer T, err error) {
 	const headerRoom = 256
 	var data []byte
-	headers, limit := micro.Headers{}, int(w.conn.MaxPayload())-headerRoom
+	headers := micro.Headers{}
+	limit := int(w.conn.MaxPayload()) - headerRoom
 	if err == nil {
 		data, err = json.Marshal(answer)
 	}
@@ -208,7 +213,8 @@ func respond[T any](w *Worker, request micro.Request, answer T, err error) {
 		packer := gzip.NewWriter(&packed)
 		_, err = packer.Write(data)
 		err = errors.Join(err, packer.Close())
-		data, headers[encodingHeader] = packed.Bytes(), []string{"gzip"}
+		data = packed.Bytes()
+		headers[encodingHeader] = []string{"gzip"}
 	}
 	if err == nil && len(data) > limit {
 		err = &QueryError{413, "the answer is larger than the server's max_payload; use the console, or 'margind replay --account'"}

@@ -2,6 +2,7 @@ package worker
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -10,11 +11,41 @@ import (
 	"github.com/margind/margind/worker/internal/store"
 )
 
+func (w *Worker) bucketLayout() snapshots.Layout {
+	return snapshots.Layout{Replicas: w.store.Replicas(), MaxBytes: w.config.MaxBytes.Snapshots}
+}
+
+// checkBucket creates the bucket at the start where streams have sizes, so that a size that is missing or too large is refused at once.
+// Any other failure is left to the first snapshot.
+func (w *Worker) checkBucket(ctx context.Context) error {
+	if !w.store.IsSized() && w.config.MaxBytes.Snapshots == 0 {
+		return nil
+	}
+	_, err := snapshots.OpenBucket(ctx, w.store.JetStream(), w.bucketLayout())
+	if store.IsRefusal(err) {
+		return err
+	}
+	return nil
+}
+
 // restore returns the latest sound snapshot that is not past the stored outputs, or else an empty engine.
 // A later one would skip outputs that are still to be stored.
 func (w *Worker) restore(ctx context.Context, storedUpTo uint64) (*engine.Engine, store.Mark) {
+	// Waiting out an election is far quicker than reading a long log.
+	const patience = 30 * time.Second
+	deadline := time.Now().Add(patience)
+	waiting := newComplaint(w.log, "waiting for the snapshots")
+	mayRetry := func(err error) bool {
+		waiting.report(err)
+		return time.Now().Before(deadline) && store.Pause(ctx, retryPause) == nil
+	}
+
 	entries, err := snapshots.List(ctx, w.store.JetStream())
+	for err != nil && storedUpTo > 0 && mayRetry(err) {
+		entries, err = snapshots.List(ctx, w.store.JetStream())
+	}
 	if err != nil {
+		w.metrics.snapshotFailures.Inc()
 		w.log.Warn().Err(err).Msg("reading the whole log instead of a snapshot")
 	}
 	for _, entry := range entries {
@@ -23,6 +54,9 @@ func (w *Worker) restore(ctx context.Context, storedUpTo uint64) (*engine.Engine
 		}
 		began := time.Now()
 		e, at, err := snapshots.Load(ctx, w.store, entry)
+		for errors.Is(err, snapshots.ErrUnreachable) && mayRetry(err) {
+			e, at, err = snapshots.Load(ctx, w.store, entry)
+		}
 		if err == nil {
 			w.log.Info().Str("snapshot", entry.Name).Stringer("took", time.Since(began).Round(time.Millisecond)).Msg("restored a snapshot")
 			w.lastSnapshot = entry
@@ -65,7 +99,8 @@ func (w *Worker) takeSnapshots(ctx context.Context) error {
 func (w *Worker) adoptLatestSnapshot(ctx context.Context) {
 	entries, _ := snapshots.List(ctx, w.store.JetStream()) // at worst, a snapshot comes early
 	applied := w.outbox.Applied().Sequence
-	if at := slices.IndexFunc(entries, func(e snapshots.Entry) bool { return e.Sequence <= applied }); at >= 0 && entries[at].Sequence > w.lastSnapshot.Sequence {
+	at := slices.IndexFunc(entries, func(e snapshots.Entry) bool { return e.Sequence <= applied })
+	if at >= 0 && entries[at].Sequence > w.lastSnapshot.Sequence {
 		w.lastSnapshot = entries[at]
 	}
 }
@@ -73,26 +108,30 @@ func (w *Worker) adoptLatestSnapshot(ctx context.Context) {
 // isSnapshotDue waits until the last one is usable, so that pruning never leaves only unusable ones.
 // While there is a backlog of more than SnapshotEvents, working it off comes first.
 func (w *Worker) isSnapshotDue() bool {
-	applied, last := w.outbox.Applied().Sequence, w.lastSnapshot
+	applied := w.outbox.Applied().Sequence
+	last := w.lastSnapshot
 	if applied <= last.Sequence || leastDone(w.outbox.Stored()) < last.Sequence {
 		return false
 	}
-	return time.Since(last.Stored) >= w.config.SnapshotInterval ||
-		applied-last.Sequence >= w.config.SnapshotEvents && w.lastInput.Load() < applied+w.config.SnapshotEvents
+	isOld := time.Since(last.Stored) >= w.config.SnapshotInterval
+	isFarBack := applied-last.Sequence >= w.config.SnapshotEvents
+	hasBacklog := w.lastInput.Load() >= applied+w.config.SnapshotEvents
+	return isOld || isFarBack && !hasBacklog
 }
 
 // takeSnapshot holds the engine for one piece at a time, so trades go on in between.
 func (w *Worker) takeSnapshot(ctx context.Context) error {
 	began := time.Now()
 	w.mu.Lock()
-	snapshot, at := w.engine.StartSnapshot(), w.applied
+	snapshot := w.engine.StartSnapshot()
+	at := w.applied
 	w.mu.Unlock()
 	defer func() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		snapshot.Close()
 	}()
-	entry, err := snapshots.Save(ctx, w.store.JetStream(), at, w.replicas, func() ([]byte, error) {
+	entry, err := snapshots.Save(ctx, w.store.JetStream(), at, w.bucketLayout(), func() ([]byte, error) {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		return snapshot.Next(snapshots.PieceBytes)

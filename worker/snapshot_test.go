@@ -3,10 +3,13 @@ package worker_test
 import (
 	"bytes"
 	"fmt"
+	"net"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/margind/margind/worker"
@@ -86,6 +89,41 @@ func TestARestartUsesTheLatestSoundSnapshot(t *testing.T) {
 		}
 	}
 	runAll(t, tests)
+}
+
+// misdirector sends one request about the snapshots astray: the one that brings its count to 0.
+type misdirector struct {
+	net.Conn
+	count *atomic.Int32
+}
+
+func (m misdirector) Dial(network, address string) (net.Conn, error) {
+	conn, err := net.Dial(network, address)
+	return misdirector{conn, m.count}, err
+}
+
+func (m misdirector) Write(p []byte) (int, error) {
+	request := []byte("API.STREAM.INFO.OBJ_")
+	if bytes.Contains(p, request) && m.count.Add(-1) == 0 {
+		p = bytes.Replace(p, request, []byte("XXX.STREAM.INFO.OBJ_"), 1)
+	}
+	return m.Conn.Write(p)
+}
+
+func TestOneFailedRequestDoesNotCostTheSnapshot(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, 1, 5, worker.Config{SnapshotEvents: 8})
+	s.worker.Log.Await(t, "stored a snapshot")
+	workertest.AwaitStored(t, s.js)
+	s.must(s.worker.Stop())
+	for during, request := range map[string]int32{"the listing": 1, "the loading": 2} {
+		dialer := misdirector{count: new(atomic.Int32)}
+		dialer.count.Store(request)
+		log := s.start(quick, nats.SetCustomDialer(dialer)).AwaitReady().Log.String()
+		if !strings.Contains(log, "waiting for the snapshots") || !strings.Contains(log, `"from_input":9,`) {
+			t.Errorf("after a failure in %s, the worker logged\n%s", during, log)
+		}
+	}
 }
 
 func TestOldSnapshotsArePruned(t *testing.T) {

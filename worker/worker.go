@@ -18,7 +18,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rs/zerolog"
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/singleflight"
@@ -41,7 +40,12 @@ type Config struct {
 	Partitions int
 	// Replicas is the number of servers that hold each stream. Zero takes what the streams have, or 1 for new ones.
 	Replicas int
-	// RebuildOutput allows a lost MARGIN_OUT to be made again. Its consumers get every event once more.
+	// MaxBytes limits the streams that the worker has to create. Some NATS accounts require that.
+	MaxBytes Sizes
+	// Domain is the JetStream domain of the streams, for a connection to a leaf node. Empty means the server's own.
+	Domain string
+	// RebuildOutput allows a lost MARGIN_OUT to be filled again. Its consumers get every event once more.
+	// One that was purged keeps them; one that was deleted gets those of [MakeConsumers].
 	RebuildOutput bool
 	// Lease is how long a silent worker keeps its partitions. A short one fails over sooner,
 	// but mistakes more pauses for failures, which is harmless but noisy. Zero means 5 s.
@@ -55,6 +59,20 @@ type Config struct {
 	MaxUnstored int
 	// Log gets the worker's messages. The zero Logger drops them.
 	Log zerolog.Logger
+}
+
+// Sizes are limits in bytes for MARGIN_IN, MARGIN_OUT and the bucket of snapshots. Zero sets none.
+// A full stream refuses new messages, and loses none.
+type Sizes struct {
+	Input, Output, Snapshots int64
+}
+
+func (c Config) check() error {
+	leastSize := min(c.MaxBytes.Input, c.MaxBytes.Output, c.MaxBytes.Snapshots)
+	if c.Partitions < 0 || c.Partitions > MaxPartitions || c.Replicas < 0 || c.Lease < 0 || c.MaxUnstored < 0 || leastSize < 0 {
+		return fmt.Errorf("a setting is negative, or there are more than %d partitions", MaxPartitions)
+	}
+	return nil
 }
 
 // Worker is one member of a fleet.
@@ -84,6 +102,8 @@ type Worker struct {
 	refreshing singleflight.Group
 	lastInput  atomic.Uint64 // the last sequence known to be in MARGIN_IN
 	checkedAt  atomic.Pointer[time.Time]
+
+	commitFailures, readFailures streak
 }
 
 // New returns a worker on conn, which should have been made with [ConnectOptions].
@@ -140,8 +160,8 @@ func (w *Worker) Run(ctx context.Context) error {
 }
 
 func (w *Worker) start(ctx context.Context) error {
-	if c := w.config; c.Partitions < 0 || c.Partitions > MaxPartitions || c.Replicas < 0 || c.Lease < 0 || c.MaxUnstored < 0 {
-		return fmt.Errorf("a setting is negative, or there are more than %d partitions", MaxPartitions)
+	if err := w.config.check(); err != nil {
+		return err
 	}
 	checkpoints, err := w.setup(ctx)
 	if err != nil {
@@ -156,6 +176,10 @@ func (w *Worker) start(ctx context.Context) error {
 	if w.replicas == 1 && w.conn.ConnectedClusterName() != "" {
 		w.log.Warn().Msg("the servers are a cluster, but only one holds each stream; use 3 replicas to survive its loss")
 	}
+	if w.conn.MaxPayload() < store.LargeOutputBytes {
+		w.log.Warn().Int64("max_payload", w.conn.MaxPayload()).Int("needed", store.LargeOutputBytes).
+			Msg("the server's max_payload could block a large output; raise it")
+	}
 	return nil
 }
 
@@ -165,20 +189,29 @@ func (w *Worker) setup(ctx context.Context) (checkpoints []store.Checkpoint, err
 	if err := store.CheckServer(w.conn); err != nil {
 		return nil, err
 	}
-	js, err := jetstream.New(w.conn)
+	js, err := store.JetStream(w.conn, w.config.Domain)
 	if err != nil {
 		return nil, err
 	}
-	layout := store.Layout{Partitions: w.config.Partitions, Replicas: w.config.Replicas, RebuildOutput: w.config.RebuildOutput}
+	layout := store.Layout{
+		Partitions: w.config.Partitions, Replicas: w.config.Replicas,
+		InputBytes: w.config.MaxBytes.Input, OutputBytes: w.config.MaxBytes.Output,
+		RebuildOutput: w.config.RebuildOutput, Consumers: standardConsumers,
+	}
 	waiting := newComplaint(w.log, "waiting for JetStream")
-	for began := time.Now(); ; {
+	began := time.Now()
+	for {
 		err := store.Confirm(ctx, func() (err error) {
 			w.store, checkpoints, err = store.Setup(ctx, js, layout)
-			return err
+			if err != nil {
+				return err
+			}
+			return w.checkBucket(ctx)
 		})
 		switch {
 		case err == nil:
-			w.replicas, w.partitions = w.store.Replicas(), len(checkpoints)
+			w.replicas = w.store.Replicas()
+			w.partitions = len(checkpoints)
 			return checkpoints, nil
 		case store.IsRefusal(err) || ctx.Err() != nil:
 			return nil, err
@@ -203,12 +236,22 @@ func leastDone(checkpoints []store.Checkpoint) uint64 {
 // read applies the log.
 func (w *Worker) read(ctx context.Context) error {
 	interrupted := newComplaint(w.log, "reading was interrupted; resuming")
-	for batch, err := range w.store.Events(ctx, w.applied, 0, func(err error) error { interrupted.report(err); return nil }) {
-		for i := 0; i < len(batch.Inputs) && err == nil; i++ {
-			err = w.outbox.Add(ctx, batch.Places[i], w.apply(batch, i))
-		}
+	unsafeID := newComplaint(w.log, "a publisher sets a Nats-Msg-Id that two events could share; the server drops the second without a trace")
+	retry := func(err error) error {
+		w.readFailures.extend()
+		interrupted.report(err)
+		return nil
+	}
+	for batch, err := range w.store.Events(ctx, w.applied, 0, retry) {
 		if err != nil {
 			return err
+		}
+		w.readFailures.end()
+		w.noteMessageIDs(batch, unsafeID)
+		for i, place := range batch.Places {
+			if err := w.outbox.Add(ctx, place, w.apply(batch, i)); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -249,8 +292,10 @@ func (w *Worker) hasStarted() bool {
 	}
 }
 
-// Ready reports whether the worker has caught up with the fleet, can reach the streams, and so takes its share.
-func (w *Worker) Ready() bool { return w.hasStarted() && w.lease.Serving() }
+// Ready reports whether the worker has caught up with the fleet, can read and commit, and so takes its share.
+func (w *Worker) Ready() bool {
+	return w.hasStarted() && w.lease.Role() == lease.Serving && !w.isStuck()
+}
 
 // AwaitReady waits until [Worker.Ready] is true, or ctx ends.
 func (w *Worker) AwaitReady(ctx context.Context) (err error) {

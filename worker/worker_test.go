@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -121,6 +122,34 @@ func get(t *testing.T, w *worker.Worker, path string) (int, string) {
 	w.Handle(mux)
 	mux.ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), http.MethodGet, path, nil))
 	return response.Code, response.Body.String()
+}
+
+// metric returns the value of a series, and fails the test if there is none.
+func metric(t *testing.T, w *workertest.Worker, series string) (value float64) {
+	t.Helper()
+	_, metrics := get(t, w.Worker, "/metrics")
+	_, line, _ := strings.Cut(metrics, "\n"+series+" ")
+	if _, err := fmt.Sscan(line, &value); err != nil {
+		t.Fatalf("the metrics lack %s", series)
+	}
+	return value
+}
+
+func awaitMetric(t *testing.T, w *workertest.Worker, series string, want float64) {
+	t.Helper()
+	workertest.Eventually(t, func() error {
+		if got := metric(t, w, series); got != want {
+			return fmt.Errorf("%s is %v, want %v", series, got, want)
+		}
+		return nil
+	})
+}
+
+func skipUnlessLong(t *testing.T) {
+	t.Helper()
+	if os.Getenv("MARGIND_LONG_TESTS") == "" {
+		t.Skip("this test is slow; set MARGIND_LONG_TESTS=1 to run it")
+	}
 }
 
 // onEachTopology runs a test on one server and on three, since guards behave differently on the two.
@@ -260,11 +289,9 @@ func TestAFullOutputStreamHoldsTheWorkerBack(t *testing.T) {
 	s.publish(5000)
 	s.worker.Log.Await(t, "maximum bytes exceeded")
 	workertest.Eventually(t, func() error {
-		var unstored int
-		_, metrics := get(t, s.worker.Worker, "/metrics")
-		_, line, _ := strings.Cut(metrics, "\nmargind_unstored_outputs ")
-		if _, err := fmt.Sscan(line, &unstored); err != nil || unstored < 300 || unstored > 300+2*20 {
-			return fmt.Errorf("%d outputs wait, want the limit and at most one event's more: %w", unstored, err)
+		unstored := metric(t, s.worker, "margind_unstored_outputs")
+		if unstored < 300 || unstored > 300+2*20 {
+			return fmt.Errorf("%v outputs wait, want the limit and at most one event's more", unstored)
 		}
 		return nil
 	})
@@ -273,45 +300,6 @@ func TestAFullOutputStreamHoldsTheWorkerBack(t *testing.T) {
 	}
 	s.reconfigure(events.OutputStream, func(c *jetstream.StreamConfig) { c.MaxBytes = -1 })
 	s.check()
-}
-
-// A lone server that reaches its own limit keeps the first part of the batch that it was committing.
-func TestABatchBrokenByAFullServerIsNotStoredTwice(t *testing.T) {
-	t.Parallel()
-	for name, isRestarted := range map[string]bool{"by the same worker": false, "by another": true} {
-		t.Run(name, func(t *testing.T) {
-			const limit, filler = 4 << 20, "FILLER"
-			s := &site{T: t, traffic: workertest.NewTraffic(t, 1, 900)}
-			s.servers = workertest.StartServers(t, 1, func(o *server.Options) { o.JetStreamMaxStore = limit })
-			s.js, s.worker = workertest.Connect(t, s.servers.URL()), s.start(worker.Config{Partitions: 3}).AwaitReady()
-			workertest.Publish(t, s.js, s.traffic.Opening()...)
-			before := s.check()
-			_, err := s.js.CreateStream(t.Context(), jetstream.StreamConfig{Name: filler})
-			s.must(err)
-			account, err := s.js.AccountInfo(t.Context())
-			s.must(err)
-			for room := limit - int(account.Store); room > 300_000; room -= 50_000 {
-				_, err := s.js.Publish(t.Context(), filler, make([]byte, 50_000))
-				s.must(err)
-			}
-
-			workertest.Publish(t, s.js, workertest.Messages(t, s.traffic.MarginChange(300))...)
-			s.worker.Log.Await(t, "a commit failed")
-			if last, err := s.stream(events.OutputStream).GetLastMsgForSubject(t.Context(), ">"); err != nil || !strings.HasPrefix(last.Subject, "margin.v1.out.call.") {
-				t.Fatalf("no batch was broken: %v", err)
-			}
-			if isRestarted {
-				s.worker.Conn.Close()
-			}
-			s.must(s.js.DeleteStream(t.Context(), filler))
-			if isRestarted {
-				s.start(quick)
-			}
-			if after := s.check(); after != 2*before {
-				t.Errorf("%d outputs are stored, want %d", after, 2*before)
-			}
-		})
-	}
 }
 
 func TestChangingThePartitionCount(t *testing.T) {

@@ -20,7 +20,7 @@ import (
 type natsFlags struct {
 	url, user, password, credentials, nkey string
 	ca, cert, key                          string
-	inboxPrefix                            string
+	inboxPrefix, domain                    string
 }
 
 func (f *natsFlags) register(flags *pflag.FlagSet) {
@@ -33,6 +33,7 @@ func (f *natsFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.cert, "tls-cert", "", "client certificate `FILE`")
 	flags.StringVar(&f.key, "tls-key", "", "client key `FILE`")
 	flags.StringVar(&f.inboxPrefix, "inbox-prefix", "", "`PREFIX` of reply subjects (default _INBOX.<user>, or _INBOX)")
+	flags.StringVar(&f.domain, "js-domain", "", "the JetStream `DOMAIN` of the streams, if the server is a leaf node")
 }
 
 // named returns the servers that the user named, or "".
@@ -57,6 +58,9 @@ func (f *natsFlags) options() ([]nats.Option, error) {
 	}
 	if (f.cert == "") != (f.key == "") {
 		return nil, misusef("--tls-cert and --tls-key go together; give both")
+	}
+	if f.domain != "" && !subjectWord.MatchString(f.domain) {
+		return nil, misusef("--js-domain is %q; give the domain's name, in letters, digits, _ and -", f.domain)
 	}
 	if f.user != "" {
 		options = append(options, nats.UserInfo(f.user, f.password))
@@ -126,5 +130,12 @@ func (f *natsFlags) connect(std stdio) (jetstream.JetStream, error) {
 	if err != nil {
 		return nil, err
 	}
-	return jetstream.New(conn)
+	return f.jetStream(conn)
+}
+
+func (f *natsFlags) jetStream(conn *nats.Conn) (jetstream.JetStream, error) {
+	if f.domain == "" {
+		return jetstream.New(conn)
+	}
+	return jetstream.NewWithDomain(conn, f.domain)
 }

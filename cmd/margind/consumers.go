@@ -2,13 +2,11 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
-	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
-	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker"
 )
 
 func newConsumers(std stdio) *cobra.Command {
@@ -27,18 +25,11 @@ services read them, but not make them. Each starts at the first event ever store
 				return err
 			}
 			defer js.Conn().Close()
-			for _, config := range []jetstream.ConsumerConfig{
-				{Durable: "calls", FilterSubject: events.AllCalls}, {Durable: "statements", FilterSubject: events.AllStatements},
-			} {
-				consumer, err := js.Consumer(ctx, events.OutputStream, config.Durable)
-				if errors.Is(err, jetstream.ErrConsumerNotFound) {
-					config.MaxAckPending = 1 // so that an event sent again cannot be overtaken
-					consumer, err = js.CreateConsumer(ctx, events.OutputStream, config)
-				}
-				if err != nil {
-					return fmt.Errorf("making the consumer %q of %s: %w; is a worker running?", config.Durable, events.OutputStream, err)
-				}
-				info := consumer.CachedInfo()
+			consumers, err := worker.MakeConsumers(ctx, js)
+			if err != nil {
+				return fmt.Errorf("%w; is a worker running?", err)
+			}
+			for _, info := range consumers {
 				fmt.Fprintf(std.out, "%s: on %s, with %d unread\n", info.Name, info.Config.FilterSubject, info.NumPending+uint64(info.NumAckPending))
 			}
 			return nil

@@ -79,14 +79,16 @@ func (p *publishCommand) run(ctx context.Context, paths []string) error {
 }
 
 func (p *publishCommand) checkFiles(ctx context.Context, paths []string, checked *spool) error {
-	problems, madeIDs := problemList{out: p.std.err}, 0
+	problems := problemList{out: p.std.err}
+	madeIDs := 0
 	bar := p.std.progress(-1, "checking")
 	defer func() { _ = bar.Clear() }()
 	for record, err := range p.files.records(ctx, p.std, paths) {
 		if err != nil {
 			return err
 		}
-		switch bad, isBad := record.Input.(*events.BadEvent); {
+		bad, isBad := record.Input.(*events.BadEvent)
+		switch {
 		case record.Enveloped:
 			problems.add(record.Place, "this line of an exported log is a message that was no valid event; only calc and replay take it, so remove it")
 		case isBad:
@@ -160,18 +162,23 @@ type spool struct {
 }
 
 func (s *spool) add(record eventfile.Record) (err error) {
-	if s.count++; s.discard {
+	s.count++
+	if s.discard {
 		return nil
 	}
 	data := record.JSON()
 	if len(data) > s.largest {
-		s.largest, s.largestAt = len(data), record.Place
+		s.largest = len(data)
+		s.largestAt = record.Place
 	}
-	if s.tail = append(append(s.tail, data...), '\n'); len(s.tail) < spoolBytes {
+	s.tail = append(s.tail, data...)
+	s.tail = append(s.tail, '\n')
+	if len(s.tail) < spoolBytes {
 		return nil
 	}
 	if s.file == nil {
-		if s.file, err = os.CreateTemp("", "margind-publish-"); err != nil {
+		s.file, err = os.CreateTemp("", "margind-publish-")
+		if err != nil {
 			return err
 		}
 	}

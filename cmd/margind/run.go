@@ -5,7 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
@@ -41,15 +40,19 @@ workers there. Otherwise it runs a durable server of its own.`,
 	flags.StringVar(&f.server.Listen, "listen", "127.0.0.1:4222", "the embedded server's `ADDR`ess; beyond loopback it needs --user and a password")
 	flags.IntVar(&f.worker.Replicas, "replicas", 0, "how many servers hold each stream (default: as the streams are, or 1)")
 	flags.IntVar(&f.worker.Partitions, "partitions", 0, "the most workers that can commit at once (default: as recorded, or 16)")
+	flags.Var(sizesFlag{&f.worker.MaxBytes}, "max-bytes",
+		"limit the streams that it creates: one `SIZE` for each, such as 10GB, or in=10GB,out=20GB,snapshots=2GB")
 	flags.DurationVar(&f.worker.Lease, "lease", 5*time.Second, "how long a silent worker keeps its partitions")
 	flags.Uint64Var(&f.worker.SnapshotEvents, "snapshot-events", 1_000_000, "take a snapshot after so many inputs")
 	flags.DurationVar(&f.worker.SnapshotInterval, "snapshot-interval", 10*time.Minute, "take a snapshot after so long, if there was any input")
-	flags.BoolVar(&f.worker.RebuildOutput, "rebuild-output", false, "if MARGIN_OUT is lost, publish every output again")
+	flags.BoolVar(&f.worker.RebuildOutput, "rebuild-output", false, "if MARGIN_OUT is deleted or empty, publish every output again")
 	flags.Var(levelFlag{&level}, "log-level", "debug, info, warn or error")
 
 	command.RunE = action(func(ctx context.Context, _ []string) error {
 		const maxReplicas = 5
 		switch c := f.worker; {
+		case f.nats.domain != "" && f.nats.named() == "":
+			return misusef("--js-domain needs --nats: the embedded server has no domain")
 		case c.Partitions < 0 || c.Partitions > worker.MaxPartitions:
 			return misusef("--partitions is %d; give 1 to %d", c.Partitions, worker.MaxPartitions)
 		case c.Replicas < 0 || c.Replicas > maxReplicas:
@@ -68,7 +71,9 @@ workers there. Otherwise it runs a durable server of its own.`,
 
 func (f *runFlags) run(ctx context.Context, log zerolog.Logger) (err error) {
 	if f.nats.named() == "" {
-		f.server.User, f.server.Password, f.server.Log = f.nats.user, f.nats.password, log
+		f.server.User = f.nats.user
+		f.server.Password = f.nats.password
+		f.server.Log = log
 		server, startErr := embedded.Start(f.server)
 		if startErr != nil {
 			return startErr
@@ -84,9 +89,10 @@ func (f *runFlags) run(ctx context.Context, log zerolog.Logger) (err error) {
 	defer conn.Close()
 
 	f.worker.Log = log
+	f.worker.Domain = f.nats.domain
 	w := worker.New(conn, f.worker)
 	if f.http.address != "" {
-		js, err := jetstream.New(conn)
+		js, err := f.nats.jetStream(conn)
 		if err != nil {
 			return err
 		}

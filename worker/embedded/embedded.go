@@ -53,12 +53,15 @@ func Start(config Config) (*Server, error) {
 	}
 	// Two servers would share one folder without a word, and corrupt it.
 	s := &Server{lock: flock.New(filepath.Join(config.DataDir, "margind.lock"))}
-	if locked, err := s.lock.TryLock(); err != nil {
+	locked, err := s.lock.TryLock()
+	if err != nil {
 		return nil, fmt.Errorf("locking the data folder: %w", err)
-	} else if !locked {
+	}
+	if !locked {
 		return nil, fmt.Errorf("another margind is using the data folder %s; join its server with --nats, or name another folder with --data", config.DataDir)
 	}
-	if s.server, err = server.NewServer(options); err != nil {
+	s.server, err = server.NewServer(options)
+	if err != nil {
 		return nil, errors.Join(err, s.lock.Unlock())
 	}
 

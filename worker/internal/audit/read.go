@@ -21,13 +21,7 @@ type message struct {
 // LastSequence returns that of a stream's last message, or 0. Only the stream's leader answers this
 // request. A stream's information will not do: during an election any replica gives it, however far behind.
 func LastSequence(ctx context.Context, js jetstream.JetStream, name string) (uint64, error) {
-	ctx, cancel := context.WithTimeout(ctx, store.RequestTimeout)
-	defer cancel()
-	stream, err := js.Stream(ctx, name)
-	if err != nil {
-		return 0, fmt.Errorf("asking for %s: %w", name, err)
-	}
-	last, err := stream.GetLastMsgForSubject(ctx, ">")
+	last, err := store.LastMessage(ctx, js, name, ">")
 	switch {
 	case errors.Is(err, jetstream.ErrMsgNotFound):
 		return 0, nil

@@ -28,9 +28,21 @@ const (
 type announcement struct {
 	Version int    `json:"version"`
 	Worker  string `json:"worker"`
-	// Serving is false while a worker is catching up, is cut off from the streams, or is leaving.
+	// Serving is false while a worker is catching up, is cut off from the streams, is stuck, or is leaving.
 	Serving bool `json:"serving"`
 }
+
+// Role is the part that a worker is fit to take.
+type Role int
+
+const (
+	// Unfit owns nothing.
+	Unfit Role = iota
+	// Reserve leaves the partitions to those that are serving, and owns all of them if there are none.
+	Reserve
+	// Serving takes its share.
+	Serving
+)
 
 // Lease is one worker's view of the fleet. It is safe for concurrent use.
 type Lease struct {
@@ -40,10 +52,10 @@ type Lease struct {
 	length     time.Duration
 	changed    chan struct{}
 
-	mu      sync.Mutex
-	serving bool
-	others  map[string]time.Time // those serving, and when each last said so
-	owned   []store.Partition
+	mu     sync.Mutex
+	role   Role
+	others map[string]time.Time // those serving, and when each last said so
+	owned  []store.Partition
 }
 
 // New returns the lease of a worker that is not yet serving.
@@ -65,17 +77,17 @@ func (l *Lease) Run(ctx context.Context) error {
 		select {
 		case <-tick.C:
 		case <-ctx.Done():
-			l.SetServing(false)
+			l.SetRole(Unfit)
 			return nil
 		}
 	}
 }
 
-// SetServing says whether this worker is fit to own partitions.
-func (l *Lease) SetServing(serving bool) {
+// SetRole says what this worker is fit for.
+func (l *Lease) SetRole(role Role) {
 	l.update(func() bool {
-		changed := l.serving != serving
-		l.serving = serving
+		changed := l.role != role
+		l.role = role
 		return changed
 	})
 }
@@ -87,7 +99,8 @@ func (l *Lease) hear(m *nats.Msg) {
 	}
 	l.update(func() bool {
 		_, known := l.others[a.Worker]
-		if delete(l.others, a.Worker); a.Serving {
+		delete(l.others, a.Worker)
+		if a.Serving {
 			l.others[a.Worker] = time.Now()
 		}
 		return a.Serving && !known // a newcomer should learn of us at once
@@ -99,14 +112,15 @@ func (l *Lease) update(change func() (announce bool)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	// While there is no connection an announcement would only be queued, and arrive when it is no longer true.
-	if change() && l.conn.IsConnected() {
-		data, _ := json.Marshal(announcement{Version: 1, Worker: l.id, Serving: l.serving})
+	announce := change()
+	if announce && l.conn.IsConnected() {
+		data, _ := json.Marshal(announcement{Version: 1, Worker: l.id, Serving: l.role == Serving})
 		_ = l.conn.Publish(subject, data) // the next renewal is the retry
 	}
 
 	maps.DeleteFunc(l.others, func(_ string, heard time.Time) bool { return time.Since(heard) > l.length })
 	var owned []store.Partition
-	if l.serving {
+	if l.role == Serving || l.role == Reserve && len(l.others) == 0 {
 		place, _ := slices.BinarySearch(slices.Sorted(maps.Keys(l.others)), l.id)
 		for p := place; p < l.partitions; p += len(l.others) + 1 {
 			owned = append(owned, store.Partition(p))
@@ -121,11 +135,11 @@ func (l *Lease) update(change func() (announce bool)) {
 	}
 }
 
-// Serving reports what SetServing last said.
-func (l *Lease) Serving() bool {
+// Role returns what SetRole last said.
+func (l *Lease) Role() Role {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.serving
+	return l.role
 }
 
 // Owned returns this worker's partitions, in order. The caller must not change the slice.

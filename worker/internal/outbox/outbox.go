@@ -29,14 +29,9 @@ type Outbox struct {
 
 type lane struct {
 	stored  store.Checkpoint
-	pending []entry
+	pending []store.Due
 	strays  int            // how many of the first pending ones are stored, though the checkpoint does not cover them
 	last    store.Position // of the latest output, stored or not
-}
-
-type entry struct {
-	output events.Output
-	at     store.Position
 }
 
 // New returns an outbox for a log that is applied up to a mark. Add blocks while it holds limit outputs.
@@ -62,31 +57,42 @@ func (o *Outbox) Filled() <-chan struct{} { return o.filled }
 func (o *Outbox) Add(ctx context.Context, m store.Place, outputs []events.Output) error {
 	o.mu.Lock()
 	wasBehind := o.isBehind
-	o.applied, o.isBehind = m.Mark, m.Pending > store.MaxBatch
+	o.applied = m.Mark
+	o.isBehind = m.Pending > store.MaxBatch
 	for _, output := range outputs {
 		l := &o.lanes[store.PartitionOf(output.Head().Account, len(o.lanes))]
 		if l.last.Input != m.Mark {
 			l.last = store.Position{Input: m.Mark}
 		}
-		if l.last.Outputs++; l.last.Compare(l.stored.Position) > 0 {
-			l.pending = append(l.pending, entry{output, l.last})
+		l.last.Outputs++
+		if l.last.Compare(l.stored.Position) > 0 {
+			l.pending = append(l.pending, store.Due{Output: output, At: l.last})
 			o.size++
 		}
 	}
-	size, isDue := o.size, (len(outputs) > 0 || wasBehind) && o.isWorthABatch()
+	isDue := (len(outputs) > 0 || wasBehind) && o.isWorthABatch()
+	isFull := o.isFull()
 	o.mu.Unlock()
 
 	if isDue {
 		signal(o.filled)
 	}
-	for ; size >= o.limit; size = o.Size() {
+	for isFull {
 		select {
 		case <-o.room:
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
+		o.mu.Lock()
+		isFull = o.isFull()
+		o.mu.Unlock()
 	}
 	return nil
+}
+
+// isFull is false while a partition's strays have yet to be computed, since nothing can be stored for it until they are.
+func (o *Outbox) isFull() bool {
+	return o.size >= o.limit && !slices.ContainsFunc(o.lanes, func(l lane) bool { return len(l.pending) < l.strays })
 }
 
 // isWorthABatch lets outputs gather during a backlog, when a commit's fixed cost matters more than its delay.
@@ -120,41 +126,50 @@ func (o *Outbox) Stored() []store.Checkpoint {
 }
 
 // Observe drops the outputs that stored checkpoints cover. It passes over any that are older than the known ones.
+// It also passes over openings: a commit may follow one only when its strays have been counted.
 func (o *Outbox) Observe(checkpoints ...store.Checkpoint) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for _, c := range checkpoints {
-		l := &o.lanes[c.Partition]
-		if c.Sequence <= l.stored.Sequence {
-			continue
+		if c.Opens == 0 {
+			o.advance(c)
 		}
-		covered, isExact := slices.BinarySearchFunc(l.pending, c.Position, func(e entry, p store.Position) int { return e.at.Compare(p) })
-		if isExact {
-			covered++
-		}
-		clear(l.pending[:covered])
-		if l.stored, l.pending, l.strays = c, l.pending[covered:], 0; len(l.pending) == 0 {
-			l.pending = nil
-		}
-		o.size -= covered
 	}
-	signal(o.room)
 }
 
 // Settle is Observe for a partition that this worker is about to commit for.
-func (o *Outbox) Settle(s store.Standing) {
-	o.Observe(s.Checkpoint)
+// It reports false, and changes nothing, if the standing is older than what is known.
+func (o *Outbox) Settle(s store.Standing) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if l := &o.lanes[s.Partition]; l.stored.Sequence == s.Sequence {
-		l.strays = s.Strays
+	l := &o.lanes[s.Partition]
+	if s.Sequence < l.stored.Sequence {
+		return false
 	}
+	o.advance(s.Checkpoint)
+	l.strays = s.Strays
+	signal(o.room)
+	return true
 }
 
-// Batch is what to commit next: outputs, and the checkpoints that cover them.
-type Batch struct {
-	Outputs     []events.Output
-	Checkpoints []store.Checkpoint
+func (o *Outbox) advance(c store.Checkpoint) {
+	l := &o.lanes[c.Partition]
+	if c.Sequence <= l.stored.Sequence {
+		return
+	}
+	covered, isExact := slices.BinarySearchFunc(l.pending, c.Position, func(d store.Due, p store.Position) int { return d.At.Compare(p) })
+	if isExact {
+		covered++
+	}
+	clear(l.pending[:covered])
+	l.pending = l.pending[covered:]
+	if len(l.pending) == 0 {
+		l.pending = nil
+	}
+	l.stored = c
+	l.strays = 0
+	o.size -= covered
+	signal(o.room)
 }
 
 // Scope says what a batch is for.
@@ -169,65 +184,80 @@ const (
 	Progress
 )
 
-// First returns the output that the next batch will start with. It returns nil if there
-// is none, and also in a backlog, when there is nothing to gain from letting more gather.
-func (o *Outbox) First(owned []store.Partition) events.Output {
+// First returns a small share with which a batch can be opened while others' outputs gather.
+// There is none in a backlog, when there is nothing to gain from letting more gather.
+func (o *Outbox) First(owned []store.Partition, limits store.Limits) (store.Share, bool) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	for i := 0; i < len(owned) && !o.isBehind; i++ {
-		if l := &o.lanes[owned[(o.turn+1)%len(owned)]]; len(l.pending) > 0 {
-			if len(l.pending) >= store.MaxBatch/len(owned) || l.strays > 0 {
-				return nil
-			}
-			return l.pending[0].output
-		}
-		o.turn++
+	if o.isBehind || len(owned) < 2 {
+		return store.Share{}, false
 	}
-	return nil
+	var first *lane
+	waiting := 0
+	for i := range owned {
+		l := &o.lanes[owned[(o.turn+i)%len(owned)]]
+		waiting += len(l.pending) + store.ShareOverhead
+		if first == nil && len(l.pending) > 0 {
+			first = l
+		}
+	}
+	if first == nil || waiting > limits.Messages {
+		return store.Share{}, false
+	}
+	o.turn++
+	return first.share(o.applied, limits.Messages, Outputs)
 }
 
 // Next returns batches for the given partitions. No two share a partition, so they may be
 // committed at the same time. Their outputs stay in the outbox until they are observed.
-func (o *Outbox) Next(owned []store.Partition, scope Scope) (batches []Batch) {
-	// A few at once keep the server busy while the next are encoded. It stages at most 50 for a stream.
-	const mostBatches = 4
+func (o *Outbox) Next(owned []store.Partition, scope Scope, limits store.Limits) (batches [][]store.Share) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if scope == IfWorthwhile && !o.isWorthABatch() {
 		return nil
 	}
-	var b Batch
+	var batch []store.Share
+	room := limits.Messages
 	for range owned {
 		o.turn++
-		o.lanes[owned[o.turn%len(owned)]].fill(&b, o.applied, scope)
-		if b.room() < 1 {
-			if batches, b = append(batches, b), (Batch{}); len(batches) == mostBatches {
-				break
-			}
+		share, ok := o.lanes[owned[o.turn%len(owned)]].share(o.applied, room, scope)
+		if !ok {
+			continue
 		}
+		batch = append(batch, share)
+		room -= share.Messages()
+		if room > store.ShareOverhead {
+			continue
+		}
+		batches = append(batches, batch)
+		if len(batches) == limits.Batches {
+			return batches
+		}
+		batch = nil
+		room = limits.Messages
 	}
-	if len(b.Checkpoints) > 0 {
-		batches = append(batches, b)
+	if len(batch) > 0 {
+		batches = append(batches, batch)
 	}
 	return batches
 }
 
-// room is how many outputs of one more partition fit, beside its checkpoint.
-func (b *Batch) room() int { return store.MaxBatch - len(b.Outputs) - len(b.Checkpoints) - 1 }
-
-func (l *lane) fill(b *Batch, applied store.Mark, scope Scope) {
-	if len(l.pending) < l.strays { // this worker has yet to compute them
-		return
+// share returns what the lane has to store next, in at most room messages.
+func (l *lane) share(applied store.Mark, room int, scope Scope) (store.Share, bool) {
+	if len(l.pending) < l.strays || room <= store.ShareOverhead {
+		return store.Share{}, false
 	}
-	next, taken := l.stored, l.pending[:min(l.strays+b.room(), len(l.pending))]
-	if next.Position = (store.Position{Input: applied, Outputs: store.AllOutputs}); len(taken) < len(l.pending) {
-		next.Position = taken[len(taken)-1].at
+	share := store.Share{From: l.stored, To: store.Position{Input: applied, Outputs: store.AllOutputs}}
+	if len(l.pending) == 0 {
+		return share, scope == Progress && share.To.Compare(l.stored.Position) > 0
 	}
-	if len(taken) == 0 && (scope != Progress || next.Compare(l.stored.Position) <= 0) {
-		return
+	if l.strays > 0 {
+		share.From.Position = l.pending[l.strays-1].At
 	}
-	for _, e := range taken[l.strays:] {
-		b.Outputs = append(b.Outputs, e.output)
+	end := min(l.strays+room-store.ShareOverhead, len(l.pending))
+	if end < len(l.pending) {
+		share.To = l.pending[end-1].At
 	}
-	b.Checkpoints = append(b.Checkpoints, next)
+	share.Outputs = slices.Clone(l.pending[l.strays:end])
+	return share, true
 }

@@ -5,20 +5,33 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/margind/margind/events"
 )
 
-// checkConfig refuses a stream that could drop, alter or misreport a message. replicas 0 takes any number.
-func checkConfig(c jetstream.StreamConfig, replicas int) error {
+// configRule is one way in which a stream's configuration can be wrong.
+type configRule struct {
+	isBroken    bool
+	fault, mend string
+}
+
+func checkRules(stream string, rules []configRule) error {
+	for _, rule := range rules {
+		if rule.isBroken {
+			return refusef("the configuration of %s is unsafe: %s; %s", stream, rule.fault, rule.mend)
+		}
+	}
+	return nil
+}
+
+// checkConfig refuses a stream that could drop, alter or misreport a stored message.
+func checkConfig(c jetstream.StreamConfig) error {
 	isOutput := c.Name == events.OutputStream
 	covers := func(wanted string) bool { return slices.Contains(c.Subjects, wanted) }
-	for _, rule := range []struct {
-		isBroken    bool
-		fault, mend string
-	}{
+	return checkRules(c.Name, []configRule{
 		{c.Storage != jetstream.FileStorage, "memory storage loses it in a restart", "re-create it with file storage"},
 		{c.PersistMode == jetstream.AsyncPersistMode, "its persist mode acknowledges messages before they are written", "re-create it with the default mode"},
 		{c.Retention != jetstream.LimitsPolicy, "its retention policy removes consumed messages", "re-create it with limits retention"},
@@ -36,14 +49,27 @@ func checkConfig(c jetstream.StreamConfig, replicas int) error {
 			"it misses output subjects", "set its subjects to " + events.AllOutputs + " and " + checkpointPrefix + "*"},
 		{isOutput && !c.AllowAtomicPublish, "without allow_atomic a call and its checkpoint cannot be stored together", "turn that on"},
 		{isOutput && c.AllowDirect, "allow_direct can serve stale checkpoints", "turn that off"},
+	})
+}
+
+// checkConfigForWork also refuses a stream that is sound to read, but would turn new messages away. replicas 0 takes any number.
+func checkConfigForWork(c jetstream.StreamConfig, replicas int) error {
+	const longestDuplicateWindow = time.Second
+	if err := checkConfig(c); err != nil {
+		return err
+	}
+	isOutput := c.Name == events.OutputStream
+	return checkRules(c.Name, []configRule{
+		{c.Sealed, "it is sealed, and takes no more messages", "restore it from a backup"},
+		{c.AllowMsgCounter, "allow_msg_counter makes it refuse events", "re-create it without"},
+		{!isOutput && c.Duplicates > longestDuplicateWindow,
+			fmt.Sprintf("for its duplicate_window of %s it drops, without a trace, any event that repeats a Nats-Msg-Id", c.Duplicates),
+			"set duplicate_window to 100ms ('nats stream edit --dupe-window 100ms')"},
+		{isOutput && c.MaxMsgSize > 0 && c.MaxMsgSize < LargeOutputBytes, fmt.Sprintf("max_msg_size %d blocks large outputs", c.MaxMsgSize),
+			fmt.Sprintf("set max_msg_size to -1, or to %d or more", LargeOutputBytes)},
 		{replicas != 0 && c.Replicas != replicas, fmt.Sprintf("it has %d replicas where %d are expected", c.Replicas, replicas),
 			"give both streams the same number ('nats stream edit --replicas'), and match or leave out margind's --replicas"},
-	} {
-		if rule.isBroken {
-			return refusef("the configuration of %s is unsafe: %s; %s", c.Name, rule.fault, rule.mend)
-		}
-	}
-	return nil
+	})
 }
 
 const inputLost = "Positions cannot be rebuilt without the whole log. Restore " + events.InputStream +
@@ -59,12 +85,21 @@ func refuseIfDeleted(err error) error {
 // CheckInput refuses a MARGIN_IN that is unsafe, lacks any of its messages, or is
 // not the log in which reached was read. Otherwise it returns the stream's state.
 func (s *Store) CheckInput(ctx context.Context, reached Mark) (jetstream.StreamState, error) {
+	return s.checkInput(ctx, reached, checkConfig)
+}
+
+// CheckInputForWork is CheckInput for a worker. It also refuses a MARGIN_IN that could drop new events.
+func (s *Store) CheckInputForWork(ctx context.Context, reached Mark) (jetstream.StreamState, error) {
+	return s.checkInput(ctx, reached, func(c jetstream.StreamConfig) error { return checkConfigForWork(c, 0) })
+}
+
+func (s *Store) checkInput(ctx context.Context, reached Mark, check func(jetstream.StreamConfig) error) (jetstream.StreamState, error) {
 	stream, err := Stream(ctx, s.js, events.InputStream)
 	if err != nil {
 		return jetstream.StreamState{}, refuseIfDeleted(err)
 	}
 	state := stream.CachedInfo().State
-	if err := checkConfig(stream.CachedInfo().Config, 0); err != nil {
+	if err := check(stream.CachedInfo().Config); err != nil {
 		return state, err
 	}
 	if state.Msgs != state.LastSeq {
@@ -107,5 +142,7 @@ func (s *Store) CheckOutput(ctx context.Context, known Checkpoint) (jetstream.St
 	if err != nil {
 		return jetstream.StreamState{}, err
 	}
-	return stream.CachedInfo().State, checkConfig(stream.CachedInfo().Config, 0)
+	info := stream.CachedInfo()
+	s.maxOutputSize.Store(info.Config.MaxMsgSize)
+	return info.State, checkConfigForWork(info.Config, 0)
 }

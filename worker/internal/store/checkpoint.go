@@ -23,6 +23,8 @@ const (
 
 	checkpointPrefix  = "margin.v1.checkpoint."
 	checkpointVersion = 1
+	// framedHeader is on the checkpoints of every release that puts an opening checkpoint before its outputs.
+	framedHeader = "Margind-Framed"
 )
 
 // Partition is a share of the accounts whose outputs are committed by one worker at a time.
@@ -78,6 +80,9 @@ type Checkpoint struct {
 	Partition  Partition
 	Partitions int
 	Position
+	// Opens is how many outputs follow an opening checkpoint in its batch, and 0 in any other.
+	// An opening that is its partition's latest checkpoint shows that the batch is broken; see [Standing].
+	Opens int
 	// Sequence is the checkpoint's own in MARGIN_OUT. In one yet to be
 	// committed it is that of the checkpoint that it must follow.
 	Sequence uint64
@@ -89,16 +94,24 @@ type checkpointJSON struct {
 	Input      Mark `json:"input"`
 	// FirstOutputs is absent once all of the input's outputs are stored.
 	FirstOutputs int `json:"first_outputs,omitempty"`
+	Opens        int `json:"opens,omitempty"`
+}
+
+func (c checkpointJSON) isSound() bool {
+	if c.FirstOutputs > 0 && c.Input.Sequence == 0 {
+		return false
+	}
+	return c.Version >= 1 && c.Partitions >= 1 && c.Partitions <= MaxPartitions && c.FirstOutputs >= 0 && c.Opens >= 0
 }
 
 func (c Checkpoint) message() *nats.Msg {
-	wire := checkpointJSON{Version: checkpointVersion, Partitions: c.Partitions, Input: c.Input}
+	wire := checkpointJSON{Version: checkpointVersion, Partitions: c.Partitions, Input: c.Input, Opens: c.Opens}
 	if c.Outputs != AllOutputs {
 		wire.FirstOutputs = c.Outputs
 	}
 	data, _ := json.Marshal(wire) // it holds only numbers
-	guard := nats.Header{jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(c.Sequence, 10)}}
-	return &nats.Msg{Subject: c.Partition.subject(), Data: data, Header: guard}
+	header := nats.Header{jetstream.ExpectedLastSubjSeqHeader: {strconv.FormatUint(c.Sequence, 10)}, framedHeader: {"1"}}
+	return &nats.Msg{Subject: c.Partition.subject(), Data: data, Header: header}
 }
 
 // ParseCheckpoint reads a stored checkpoint.
@@ -109,19 +122,18 @@ func ParseCheckpoint(subject string, sequence uint64, data []byte) (Checkpoint, 
 	switch {
 	case wire.Version > checkpointVersion:
 		return Checkpoint{}, refusef("%s is of format %d, and this release reads format %d; upgrade margind", subject, wire.Version, checkpointVersion)
-	case err != nil || wire.Version < 1 || wire.Partitions < 1 || wire.Partitions > MaxPartitions ||
-		wire.FirstOutputs < 0 || wire.FirstOutputs > 0 && wire.Input.Sequence == 0:
+	case err != nil || !wire.isSound():
 		return Checkpoint{}, refusef("message %d of %s, on %s, is not a checkpoint; find out who published it, then delete it",
 			sequence, events.OutputStream, subject)
 	}
 	return Checkpoint{
-		Partition: Partition(partition), Partitions: wire.Partitions, Sequence: sequence,
+		Partition: Partition(partition), Partitions: wire.Partitions, Sequence: sequence, Opens: wire.Opens,
 		Position: Position{Input: wire.Input, Outputs: cmp.Or(wire.FirstOutputs, AllOutputs)},
 	}, nil
 }
 
 const outputLost = "so it is not known which calls were already made. Restore " + events.OutputStream +
-	" from a backup; or delete it and run once with --rebuild-output, which publishes every output again under its old id"
+	" from a backup; or purge all of it, which keeps its consumers, and run once with --rebuild-output, which publishes every output again under its old id"
 
 // Checkpoint returns a partition's latest checkpoint, as the stream's leader has it.
 func (s *Store) Checkpoint(ctx context.Context, p Partition) (Checkpoint, error) {
@@ -151,7 +163,8 @@ func (s *Store) Checkpoints(ctx context.Context) ([]Checkpoint, error) {
 		if err != nil {
 			return nil, err
 		}
-		if all = append(all, c); c.Partitions != all[0].Partitions {
+		all = append(all, c)
+		if c.Partitions != all[0].Partitions {
 			return nil, RefusePartitions(c.Partitions, all[0].Partitions)
 		}
 	}
@@ -167,12 +180,13 @@ func RefusePartitions(recorded, expected int) error {
 // Repartition changes the number of partitions. They must all be at the same input, with all its outputs stored.
 func (s *Store) Repartition(ctx context.Context, count int) (before int, err error) {
 	next, err := s.Checkpoints(ctx)
-	if err != nil || len(next) == count {
-		return len(next), err
+	before = len(next)
+	if err != nil || before == count {
+		return before, err
 	}
-	before, at := len(next), next[0].Position
+	at := next[0].Position
 	for _, c := range next {
-		if c.Position != at || c.Outputs != AllOutputs {
+		if c.Position != at || c.Outputs != AllOutputs || c.Opens > 0 {
 			return before, fmt.Errorf("partition 0 is at input %d and partition %d at %d; pause the publishers, wait until 'margind status' shows no lag, and try again",
 				at.Done(), c.Partition, c.Done())
 		}
@@ -189,7 +203,7 @@ func (s *Store) Repartition(ctx context.Context, count int) (before int, err err
 	for i := range next {
 		next[i].Partitions = count
 	}
-	if err := s.Commit(ctx, nil, nil, next); err != nil {
+	if err := s.commitCheckpoints(ctx, next); err != nil {
 		return before, fmt.Errorf("committing the new checkpoints: %w; see 'margind status' for the count now in force", err)
 	}
 	return before, nil

@@ -134,9 +134,19 @@ func follow(ctx context.Context, js jetstream.JetStream, stream string, config j
 	}
 }
 
+// LastMessage returns the last message of a stream on a subject. For ">" a server looks only at the stream's
+// last sequence, and finds nothing if that was purged. A narrower wildcard is slower, but is searched for.
+func LastMessage(ctx context.Context, js jetstream.JetStream, stream, subject string) (Message, error) {
+	m, err := getMessage(ctx, js, stream, messageQuery{LastOn: subject})
+	if subject == ">" && errors.Is(err, jetstream.ErrMsgNotFound) {
+		return getMessage(ctx, js, stream, messageQuery{LastOn: "*.>"})
+	}
+	return m, err
+}
+
 // LastOutput returns the sequence of the last message of MARGIN_OUT on a subject, or 0.
 func LastOutput(ctx context.Context, js jetstream.JetStream, subject string) (uint64, error) {
-	m, err := getMessage(ctx, js, events.OutputStream, messageQuery{LastOn: subject})
+	m, err := LastMessage(ctx, js, events.OutputStream, subject)
 	switch {
 	case errors.Is(err, jetstream.ErrMsgNotFound):
 		return 0, nil

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -13,18 +14,17 @@ import (
 	"github.com/margind/margind/events"
 )
 
-const (
-	defaultPartitions = 16
-	// madeByKey marks a MARGIN_IN that a worker created. Workers create it last, so
-	// finding it beside a MARGIN_OUT with no checkpoints means that outputs were lost.
-	madeByKey = "margind.layout"
-)
+const defaultPartitions = 16
 
 // Layout is what a worker asks of the streams. A zero count takes what exists, or else the default.
 type Layout struct {
 	Partitions, Replicas int
+	// InputBytes and OutputBytes are the max_bytes of a stream that has to be created. Zero sets no limit.
+	InputBytes, OutputBytes int64
 	// RebuildOutput allows starting MARGIN_OUT anew beside a MARGIN_IN that has been worked on.
 	RebuildOutput bool
+	// Consumers are the durable consumers that a rebuilt MARGIN_OUT must have.
+	Consumers []jetstream.ConsumerConfig
 }
 
 // SafeConfig returns the configuration of a stream that keeps every message that it acknowledges.
@@ -37,33 +37,38 @@ func SafeConfig(name, description string, replicas int, subjects ...string) jets
 	}
 }
 
-// CheckServer refuses a server that has no atomic batches.
+// CheckServer refuses a server whose atomic batches do not work, or that has no room for an ordinary output.
 func CheckServer(conn *nats.Conn) error {
-	if version := conn.ConnectedServerVersion(); isTooOld(version) {
-		return refusef("the NATS server is too old: it is version %s, and margind needs 2.12 or later for atomic batches; upgrade it", version)
+	const leastPayload = 4 << 10
+	version := conn.ConnectedServerVersion()
+	switch {
+	case isTooOld(version):
+		return refusef("the NATS server is too old: it is version %s, and margind needs 2.12.1 or later for atomic batches; upgrade it", version)
+	case conn.MaxPayload() < leastPayload:
+		return refusef("the server's max_payload of %d bytes blocks outputs; raise it to %d or more", conn.MaxPayload(), LargeOutputBytes)
 	}
 	return nil
 }
 
 func isTooOld(version string) bool {
-	var major, minor int
-	_, err := fmt.Sscanf(version, "%d.%d", &major, &minor)
-	return err == nil && (major < 2 || major == 2 && minor < 12)
+	var major, minor, patch int
+	_, err := fmt.Sscanf(version, "%d.%d.%d", &major, &minor, &patch)
+	return err == nil && slices.Compare([]int{major, minor, patch}, []int{2, 12, 1}) < 0
 }
 
 // Setup creates the streams that are missing, checks both, and returns the checkpoints.
 // It never updates a stream, since an update can empty one. Workers may run it at the same time.
 func Setup(ctx context.Context, js jetstream.JetStream, layout Layout) (*Store, []Checkpoint, error) {
-	s := &Store{js: js}
-	var err error
-	if s.in, err = findStream(ctx, js, events.InputStream); err != nil {
+	in, err := findStream(ctx, js, events.InputStream)
+	if err != nil {
 		return nil, nil, err
 	}
-	if s.in != nil {
-		if err := checkConfig(s.in.CachedInfo().Config, layout.Replicas); err != nil {
+	s := &Store{js: js, in: in}
+	if in != nil {
+		if err := checkConfigForWork(in.CachedInfo().Config, layout.Replicas); err != nil {
 			return nil, nil, err
 		}
-		layout.Replicas = s.in.CachedInfo().Config.Replicas
+		layout.Replicas = in.CachedInfo().Config.Replicas
 	}
 	if err := s.setupOutput(ctx, layout); err != nil {
 		return nil, nil, err
@@ -75,56 +80,80 @@ func Setup(ctx context.Context, js jetstream.JetStream, layout Layout) (*Store, 
 	if layout.Partitions != 0 && layout.Partitions != len(checkpoints) {
 		return nil, nil, RefusePartitions(len(checkpoints), layout.Partitions)
 	}
-
-	var furthest Mark
-	for _, c := range checkpoints {
-		if c.Input.Sequence > furthest.Sequence {
-			furthest = c.Input
-		}
-	}
-	if s.in == nil && furthest.Sequence == 0 {
-		config := SafeConfig(events.InputStream, "margind's log of input events", s.out.CachedInfo().Config.Replicas, events.AllInputs)
-		config.Metadata = map[string]string{madeByKey: "1"}
-		if s.in, err = createStream(ctx, js, config); err != nil {
-			return nil, nil, err
-		}
-	}
-	if s.in == nil { // another worker may have created it since
-		if s.in, err = Stream(ctx, js, events.InputStream); err != nil {
-			return nil, nil, refuseIfDeleted(err)
-		}
-	}
-	if _, err := s.CheckInput(ctx, furthest); err != nil {
+	furthest := slices.MaxFunc(checkpoints, func(a, b Checkpoint) int { return a.Compare(b.Position) })
+	if err := s.setupInput(ctx, layout, furthest.Input); err != nil {
 		return nil, nil, err
 	}
 	return s, checkpoints, nil
 }
 
+// setupInput comes after setupOutput, so that a MARGIN_IN that is marked as worked on has always had checkpoints beside it.
+func (s *Store) setupInput(ctx context.Context, layout Layout, furthest Mark) (err error) {
+	switch {
+	case s.in != nil:
+	case furthest.Sequence == 0:
+		config := SafeConfig(events.InputStream, "margind's log of input events", s.Replicas(), events.AllInputs)
+		config.MaxBytes = layout.InputBytes
+		config.Metadata = map[string]string{madeByKey: "1"}
+		s.in, err = createStream(ctx, s.js, config)
+	default: // another worker may have created it since
+		s.in, err = Stream(ctx, s.js, events.InputStream)
+	}
+	if err != nil {
+		return refuseIfDeleted(err)
+	}
+	if _, err := s.CheckInput(ctx, furthest); err != nil {
+		return err
+	}
+	return s.markWorkedOn(ctx)
+}
+
 func (s *Store) setupOutput(ctx context.Context, layout Layout) (err error) {
-	if s.out, err = findStream(ctx, s.js, events.OutputStream); err != nil {
+	s.out, err = findStream(ctx, s.js, events.OutputStream)
+	if err != nil {
 		return err
 	}
 	isNew := s.out == nil || s.out.CachedInfo().State.LastSeq == 0
-	if isNew && s.in != nil && !layout.RebuildOutput {
-		if info := s.in.CachedInfo(); info.Config.Metadata[madeByKey] != "" && info.State.LastSeq > 0 {
-			return refusef("%s was deleted or re-created, %s", events.OutputStream, outputLost)
+	hasInputs := s.in != nil && s.in.CachedInfo().State.LastSeq > 0
+	if isNew && hasInputs && !layout.RebuildOutput {
+		if err := s.refuseIfWorkedOn(ctx); err != nil {
+			return err
 		}
 	}
 	if s.out == nil {
 		config := SafeConfig(events.OutputStream, "margind's calls, statements, alerts and checkpoints", layout.Replicas,
 			events.AllOutputs, checkpointPrefix+"*")
-		if s.out, err = createStream(ctx, s.js, config); err != nil {
+		config.MaxBytes = layout.OutputBytes
+		s.out, err = createStream(ctx, s.js, config)
+		if err != nil {
 			return err
 		}
 	}
-	if err := checkConfig(s.out.CachedInfo().Config, layout.Replicas); err != nil || !isNew {
+	if err := checkConfigForWork(s.out.CachedInfo().Config, layout.Replicas); err != nil {
 		return err
 	}
-	first := make([]Checkpoint, cmp.Or(layout.Partitions, defaultPartitions))
-	for p := range first {
-		first[p] = Checkpoint{Partition: Partition(p), Partitions: len(first), Position: Position{Outputs: AllOutputs}}
+
+	isRebuilt := layout.RebuildOutput && s.out.CachedInfo().State.Msgs == 0
+	if isRebuilt && hasInputs {
+		for _, config := range layout.Consumers {
+			if _, err := EnsureConsumer(ctx, s.js, events.OutputStream, config); err != nil {
+				return err
+			}
+		}
 	}
-	if err := s.Commit(ctx, nil, nil, first); err != nil && !IsOvertaken(err) {
+	if !isNew && !isRebuilt {
+		return nil
+	}
+	return s.storeFirstCheckpoints(ctx, cmp.Or(layout.Partitions, defaultPartitions))
+}
+
+func (s *Store) storeFirstCheckpoints(ctx context.Context, partitions int) error {
+	first := make([]Checkpoint, partitions)
+	for p := range first {
+		first[p] = Checkpoint{Partition: Partition(p), Partitions: partitions, Position: Position{Outputs: AllOutputs}}
+	}
+	err := s.commitCheckpoints(ctx, first)
+	if err != nil && !IsOvertaken(err) {
 		return fmt.Errorf("storing the first checkpoints: %w", err)
 	}
 	return nil
@@ -133,28 +162,33 @@ func (s *Store) setupOutput(ctx context.Context, layout Layout) (err error) {
 // findStream returns nil if there is no such stream.
 func findStream(ctx context.Context, js jetstream.JetStream, name string) (jetstream.Stream, error) {
 	stream, err := Stream(ctx, js, name)
+	domain := js.Options().Domain
 	switch {
 	case errors.Is(err, jetstream.ErrStreamNotFound):
 		return nil, nil
+	case errors.Is(err, nats.ErrNoResponders) && domain != "":
+		return nil, refusef("no JetStream answers in the domain %q; check --js-domain, and the leaf node's connection", domain)
 	case errors.Is(err, nats.ErrNoResponders), errors.Is(err, jetstream.ErrJetStreamNotEnabled), errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount):
-		return nil, refusef("JetStream is not enabled on this server, or for this account; start the server with -js")
+		return nil, refusef("JetStream is not enabled on this server, or for this account; start the server with -js or, on a leaf node, give --js-domain")
 	}
 	return stream, err
 }
 
 func createStream(ctx context.Context, js jetstream.JetStream, config jetstream.StreamConfig) (jetstream.Stream, error) {
-	const replicasNeedACluster, subjectsOverlap = 10074, 10065
+	const replicasNeedACluster, subjectsOverlap, tooManyStreams = 10074, 10065, 10027
 	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
 	defer cancel()
 	stream, err := js.CreateStream(ctx, config)
-	refused, _ := errors.AsType[*jetstream.APIError](err)
-	switch {
-	case err == nil:
+	if err == nil {
 		return stream, nil
-	case refused != nil && refused.ErrorCode == replicasNeedACluster:
-		return nil, refusef("--replicas is %d, but the server is not in a cluster; leave it out", config.Replicas)
-	case refused != nil && refused.ErrorCode == subjectsOverlap:
-		return nil, refusef("another stream takes the subjects of %s, %v; change or remove that stream", config.Name, config.Subjects)
 	}
-	return nil, fmt.Errorf("creating %s: %w", config.Name, err)
+	switch errorCode(err) {
+	case replicasNeedACluster:
+		return nil, refusef("--replicas is %d, but the server is not in a cluster; leave it out", config.Replicas)
+	case subjectsOverlap:
+		return nil, refusef("another stream takes the subjects of %s, %v; change or remove that stream", config.Name, config.Subjects)
+	case tooManyStreams:
+		return nil, refusef("the account's max_streams leaves no room for %s; margind needs three streams", config.Name)
+	}
+	return nil, RefuseSize(fmt.Errorf("creating %s: %w", config.Name, err), config.Name, config.MaxBytes)
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -35,6 +36,10 @@ type Store struct {
 	js jetstream.JetStream
 	// in and out hold the streams' information as it was when the store was opened.
 	in, out jetstream.Stream
+
+	pace pace
+	// maxOutputSize is the max_msg_size of MARGIN_OUT when it was last checked.
+	maxOutputSize atomic.Int32
 }
 
 // Open binds to streams that exist.
@@ -96,6 +101,9 @@ func Confirm(ctx context.Context, check func() error) error {
 	}
 	return err
 }
+
+// IsSized reports whether MARGIN_IN had a max_bytes when the store was opened.
+func (s *Store) IsSized() bool { return s.in.CachedInfo().Config.MaxBytes > 0 }
 
 // Replicas returns how many servers held MARGIN_OUT when the store was opened.
 func (s *Store) Replicas() int { return s.out.CachedInfo().Config.Replicas }

@@ -44,7 +44,7 @@ func TestPartitionsAreFNV1a(t *testing.T) {
 }
 
 func TestServerVersions(t *testing.T) {
-	for version, want := range map[string]bool{"1.4.1": true, "2.9.25": true, "2.11.9": true, "2.12.0-RC.1": false, "2.15.3": false, "3.0.0": false} {
+	for version, want := range map[string]bool{"1.4.1": true, "2.9.25": true, "2.11.9": true, "2.12.0-RC.1": true, "2.12.0": true, "2.12.1": false, "2.13.0": false, "2.15.3": false, "3.0.0": false} {
 		if isTooOld(version) != want {
 			t.Errorf("%s: too old is not %v", version, want)
 		}

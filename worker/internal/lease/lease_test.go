@@ -1,0 +1,78 @@
+package lease_test
+
+import (
+	"context"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/margind/margind/worker/internal/lease"
+	"github.com/margind/margind/worker/workertest"
+)
+
+type member struct {
+	*lease.Lease
+	conn *nats.Conn
+	stop context.CancelFunc
+}
+
+// join returns a serving member of a fleet with five partitions.
+func join(t *testing.T, url, id string, length time.Duration) member {
+	conn := workertest.Connect(t, url).Conn()
+	ctx, stop := context.WithCancel(t.Context())
+	m := member{lease.New(conn, id, 5, length), conn, stop}
+	go func() { _ = m.Run(ctx) }() // it fails only on a closed connection
+	m.SetRole(lease.Serving)
+	return m
+}
+
+func awaitOwned(t *testing.T, want string, members ...member) {
+	t.Helper()
+	workertest.Eventually(t, func() error {
+		var got string
+		for _, m := range members {
+			got += fmt.Sprint(m.Owned())
+		}
+		if got != want {
+			return fmt.Errorf("the partitions are dealt as %s, want %s", got, want)
+		}
+		return nil
+	})
+}
+
+func TestPartitionsAreDealtInOrderOfIDAndHandedOverAtAStop(t *testing.T) {
+	t.Parallel()
+	url := workertest.StartServers(t, 1).URL()
+	const lasting = time.Hour // so that only announcements can explain a change
+	b := join(t, url, "b", lasting)
+	awaitOwned(t, "[0 1 2 3 4]", b)
+	<-b.Changed()
+	a := join(t, url, "a", lasting)
+	c := join(t, url, "c", lasting)
+	awaitOwned(t, "[0 3][1 4][2]", a, b, c)
+	a.stop()
+	awaitOwned(t, "[][0 2 4][1 3]", a, b, c)
+}
+
+func TestASilentWorkersLeaseLapses(t *testing.T) {
+	t.Parallel()
+	url := workertest.StartServers(t, 1).URL()
+	a := join(t, url, "a", 300*time.Millisecond)
+	b := join(t, url, "b", 300*time.Millisecond)
+	awaitOwned(t, "[0 2 4][1 3]", a, b)
+	a.conn.Close()
+	awaitOwned(t, "[0 1 2 3 4]", b)
+}
+
+func TestAReserveOwnsPartitionsOnlyWhileNoWorkerServes(t *testing.T) {
+	t.Parallel()
+	url := workertest.StartServers(t, 1).URL()
+	a := join(t, url, "a", time.Second)
+	b := join(t, url, "b", time.Second)
+	a.SetRole(lease.Reserve)
+	awaitOwned(t, "[][0 1 2 3 4]", a, b)
+	b.SetRole(lease.Unfit)
+	awaitOwned(t, "[0 1 2 3 4][]", a, b)
+}
