@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"slices"
 	"testing"
 
@@ -20,19 +21,30 @@ func TestWorkedCases(t *testing.T) {
 	}
 	for _, c := range cases {
 		t.Run(c.Name, func(t *testing.T) {
-			e := engine.New()
-			var outputs []events.Output
-			for _, line := range c.Inputs {
-				in, err := events.Decode(line)
-				if err != nil {
-					t.Fatal(err)
+			for edition := events.Edition1; edition <= events.LatestEdition; edition++ {
+				if c.Name == "delivery-and-day-roll" && edition > events.Edition1 {
+					continue // its future has no final price, and so stays margined
 				}
-				outputs = append(outputs, e.Apply(in)...)
+				t.Run(fmt.Sprint("edition ", edition), func(t *testing.T) { checkCase(t, c, edition) })
 			}
-			c.CheckOutputs(t, jsonLines(t, outputs))
-			c.CheckAccounts(t, jsonLines(t, e.Accounts()))
 		})
 	}
+}
+
+// checkCase passes over doubts, of which the cases say nothing.
+func checkCase(t *testing.T, c enginetest.Case, edition events.Edition) {
+	e := engine.NewWith(engine.Options{Edition: edition})
+	var outputs []events.Output
+	for _, line := range c.Inputs {
+		in, err := events.Decode(line)
+		if err != nil {
+			t.Fatal(err)
+		}
+		outputs = append(outputs, e.Apply(in)...)
+	}
+	outputs = slices.DeleteFunc(outputs, func(out events.Output) bool { return out.Head().Type == events.TypeDataDoubted })
+	c.CheckOutputs(t, jsonLines(t, outputs))
+	c.CheckAccounts(t, jsonLines(t, e.Accounts()))
 }
 
 func jsonLines[T any](t *testing.T, values []T) (lines [][]byte) {

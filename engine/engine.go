@@ -3,61 +3,41 @@
 // An [Engine] has no clock and does no I/O, and nothing in it depends on the order of a
 // map. Its outputs are a function of its inputs alone, which is what lets any number
 // of workers, and any later replay, arrive at the same calls.
+//
+// This package routes events and offers views. The rules are in the packages under internal/.
 package engine
 
 import (
-	"github.com/margind/margind/engine/internal/exact"
+	"github.com/margind/margind/engine/internal/book"
+	"github.com/margind/margind/engine/internal/market"
+	"github.com/margind/margind/engine/internal/rules"
 	"github.com/margind/margind/events"
 )
 
 // Engine is the state of one log. It is not safe for concurrent use, not even by readers.
 type Engine struct {
-	businessDate events.Date
-	calendar     calendar
-	policy       policy
-
-	markets   map[events.Market]*market
-	products  []*product  // by index, in order of first mention
-	contracts []*contract // by ID; nil once off the books
-	assets    map[events.Asset]*asset
-
-	accounts    []*account // by index, in order of first accepted event
-	accountByID map[events.AccountID]*account
-	waiting     accountSet // those with parked trades
-	cells       exact.Store
-
-	marketEvents map[events.ID]marketMemory
-	alertCounts  map[events.AccountID]uint64
-	arrivals     uint64 // parameter changes so far
-	// lastTime is the time of the last accepted event, and marketTime that of the last market event.
-	// The latter stands in for a cause's unreadable time, as it is the same whichever accounts an engine has.
-	lastTime, marketTime moment
-
-	openCalls  int
-	calledHUF  exact.Num
-	parkedNow  int
-	generation uint64     // counts market events, to date what accounts have cached
-	changed    []*product // by the market event being applied
-	affected   accountSet // likewise
-	cause      cause
-	outputs    []events.Output
-	snapshot   *Snapshot // the one being written
-	snapshots  uint32
-	prefetched uint32
+	market *market.State
+	book   *book.Book
+	// latest is the snapshot that the next StartSnapshot abandons.
+	latest *Snapshot
 }
 
-// New returns an engine that has seen no event.
-func New() *Engine {
-	return &Engine{
-		policy:       defaultPolicy,
-		markets:      map[events.Market]*market{},
-		contracts:    []*contract{nil},
-		assets:       map[events.Asset]*asset{},
-		accountByID:  map[events.AccountID]*account{},
-		marketEvents: map[events.ID]marketMemory{},
-		alertCounts:  map[events.AccountID]uint64{},
-		generation:   1,
-	}
+// Options say how an engine starts. The zero Options are those of [New].
+type Options struct {
+	// Edition is that of the rules until the log adopts a later one. Zero means 1. A snapshot has its own.
+	Edition events.Edition
+	// Holds says which accounts the engine keeps. It ignores the events of any other. Nil means all.
+	// Outputs that belong to no account come from every engine of a log alike.
+	Holds func(events.AccountID) bool
+}
+
+// New returns an engine that has seen no event, under edition 1 of the rules.
+func New() *Engine { return NewWith(Options{}) }
+
+// NewWith returns an engine that has seen no event.
+func NewWith(options Options) *Engine {
+	m := market.New(min(max(options.Edition, events.Edition1), events.LatestEdition))
+	return &Engine{market: m, book: book.New(m, options.Holds)}
 }
 
 // Apply takes the log's next input and returns the events that it causes, account by
@@ -65,118 +45,166 @@ func New() *Engine {
 //
 // The input must be one that [events.Decode] accepts, or a *[events.BadEvent]. The engine
 // never changes it but may keep it, so the caller must not change it either.
+// An event.voided needs the log's history, so Apply rejects it: see [Engine.PrepareVoid].
 func (e *Engine) Apply(in events.Input) []events.Output {
-	e.begin(in)
-	var refused *refusal
-	switch in := in.(type) {
-	case *events.BadEvent:
-		refused = &refusal{in.Reason, in.Message}
-	case *events.TradeExecuted, *events.TradeCancelled, *events.CollateralMoved:
-		refused = e.applyAccountEvent(in)
-	default:
-		refused = e.applyMarketEvent(in)
-	}
-	if refused != nil {
-		e.reject(in, refused)
-	}
-	return e.outputs
+	e.apply(in)
+	return e.book.End()
 }
+
+// ApplyAll applies inputs in order, and hands each one's outputs to took.
+// In a large book that is faster than [Engine.Apply], since it can look ahead.
+func (e *Engine) ApplyAll(inputs []events.Input, took func(i int, outputs []events.Output)) {
+	e.applyAll(inputs, e.Apply, took)
+}
+
+func (e *Engine) applyAll(inputs []events.Input, apply func(events.Input) []events.Output, took func(int, []events.Output)) {
+	for i, in := range inputs {
+		if i%book.WarmInputs == 0 {
+			e.book.Warm(inputs[i:])
+		}
+		took(i, apply(in))
+	}
+}
+
+// Prefetch says that some inputs are about to be applied. It changes no result.
+//
+// Deprecated: Use [Engine.ApplyAll].
+func (e *Engine) Prefetch(inputs []events.Input) { e.book.Warm(inputs) }
 
 // Suppose applies a parameter change that is not in the log, to see what it would do.
 // It is never taken for a repeat, and it outranks every logged change of the same
 // effective date, whenever that arrives.
 func (e *Engine) Suppose(change *events.ParametersChanged) []events.Output {
-	const afterAnyLogged = 1 << 62
-	e.begin(change)
-	if refused := e.changeParameters(change, afterAnyLogged); refused != nil {
-		e.reject(change, refused)
+	e.book.Begin(e.market.CauseOf(change))
+	e.market.Begin()
+	if refused := e.market.Suppose(change); refused != nil {
+		e.book.Reject(change, refused)
 	}
-	e.revisit()
-	return e.outputs
+	e.book.Follow()
+	return e.book.End()
 }
 
-func (e *Engine) begin(in events.Input) {
-	e.outputs = nil
-	e.cause = cause{Cause: events.Cause{ID: in.Head().ID, Type: in.Type()}, time: in.Head().Time.UTC()}
-	if e.cause.time.IsZero() {
-		e.cause.time = e.marketTime.time()
+// apply reports whether the input was a new market event, and was accepted.
+func (e *Engine) apply(in events.Input) (isAccepted bool) {
+	in = events.InEdition(e.market.Rules.Edition, in)
+	account := events.AccountOf(in)
+	if !e.book.Holds(account) {
+		return false
 	}
+	e.book.Begin(e.market.CauseOf(in))
+	var refused *rules.Refusal
+	if _, isBad := in.(*events.BadEvent); isBad || account != "" {
+		refused = e.route(in)
+	} else {
+		isAccepted, refused = e.applyMarketEvent(in)
+	}
+	if refused != nil {
+		e.book.Reject(in, refused)
+	}
+	return isAccepted
 }
 
-func (e *Engine) applyAccountEvent(in events.Input) *refusal {
-	seen := recordOf(in)
-	if isForgotten(seen.day, e.businessDate) {
-		return refuse(events.Stale, "time %s is more than %d days before the business date %s, so this could be a resend of "+
-			"a forgotten event; if it is really new, send it with the current time", seen.day, memoryDays, e.businessDate)
+func (e *Engine) applyMarketEvent(in events.Input) (isAccepted bool, refused *rules.Refusal) {
+	arrival, isNew, refused := e.market.Receive(in)
+	if !isNew {
+		return false, refused
 	}
-	a, known := e.accountByID[events.AccountOf(in)]
-	if !known {
-		a = &account{id: events.AccountOf(in), index: accountIndex(len(e.accounts))}
+	if err := events.CheckCurrency(e.market.Rules.Currency, in); err != nil {
+		return false, rules.Refuse(events.Invalid, "%v", err)
 	}
-	if earlier := a.memory.find(seen.key); earlier != nil {
-		return refuseUnlessRepeat(in, earlier.content == seen.content)
+	e.market.Begin()
+	if refused := e.route(in); refused != nil {
+		return false, refused
 	}
+	e.market.Accept(arrival, e.book.Cause())
+	e.book.Accepted()
+	e.book.Follow()
+	return true, nil
+}
 
-	e.preserve(a)
-	var refused *refusal
+// route hands each type of event to the room that has its rule. A handler that refuses must have changed nothing.
+func (e *Engine) route(in events.Input) *rules.Refusal {
 	switch in := in.(type) {
+	case *events.BadEvent:
+		return &rules.Refusal{Reason: in.Reason, Message: in.Message}
+
 	case *events.TradeExecuted:
-		refused = e.execute(a, in, &seen)
+		return e.book.Execute(in)
 	case *events.TradeCancelled:
-		refused = e.cancel(a, in)
+		return e.book.Cancel(in)
+	case *events.PositionSet:
+		return e.book.SetPosition(in)
+	case *events.SettlementDelayed:
+		return e.book.Delay(in)
 	case *events.CollateralMoved:
-		refused = e.moveCollateral(a, in)
-	}
-	if refused != nil {
-		return refused
-	}
-	if !known {
-		e.accounts, e.accountByID[a.id] = append(e.accounts, a), a
-	}
-	a.memory.add(seen)
-	e.lastTime = momentOf(e.cause.time)
-	e.reviewCall(a)
-	return nil
-}
+		return e.book.MoveCollateral(in)
+	case *events.WithdrawalRequested:
+		return e.book.Withdraw(in)
 
-func (e *Engine) applyMarketEvent(in events.Input) *refusal {
-	seen := marketMemory{content: marketContent(in), arrived: e.businessDate}
-	if earlier, ok := e.marketEvents[in.Head().ID]; ok {
-		return refuseUnlessRepeat(in, earlier.content == seen.content)
-	}
-
-	var refused *refusal
-	switch in := in.(type) {
 	case *events.ParametersChanged:
-		refused = e.changeParameters(in, 0)
+		return e.market.ChangeParameters(in)
 	case *events.InstrumentsListed:
-		refused = e.listInstruments(in)
+		return e.market.ListInstruments(in)
 	case *events.PricesUpdated:
-		refused = e.updatePrices(in)
+		return e.market.UpdatePrices(in, e.book.Cause())
+	case *events.ContractsAdjusted:
+		return e.market.Adjust(in)
+	case *events.RiskFilePublished:
+		return rules.Refuse(events.Invalid, "risk files are not supported")
 	case *events.CollateralValued:
-		e.valueCollateral(in)
+		e.market.ValueCollateral(in, e.book.Cause())
 	case *events.CalendarChanged:
-		e.changeCalendar(in)
+		e.market.ChangeCalendar(in)
 	case *events.PolicyChanged:
-		e.changePolicy(in)
+		e.market.ChangePolicy(in)
+	case *events.AddonsChanged:
+		e.book.ChangeAddons(in)
+
 	case *events.DayStarted:
-		refused = e.startDay(in)
+		return e.startDay(in)
+	case *events.HouseConfigured:
+		return e.configure(in)
+	case *events.RulesAdopted:
+		return e.adopt(in)
+	case *events.LogArchived:
+		return e.archive(in)
+	case *events.EventVoided:
+		return rules.Refuse(events.Invalid, "event_id is %q, but a void needs the log's history, which is not at hand here; try it with 'margind void --check'", in.EventID)
+	default:
+		return rules.Refuse(events.Invalid, "the engine has no rule for events of type %q", in.Type())
 	}
-	if refused != nil {
-		return refused
-	}
-	e.marketEvents[in.Head().ID] = seen
-	if in.Type() == events.TypeDayStarted {
-		e.forgetOldMarketEvents()
-	}
-	e.lastTime, e.marketTime = momentOf(e.cause.time), momentOf(e.cause.time)
-	e.revisit()
 	return nil
 }
 
-func refuseUnlessRepeat(in events.Input, sameContent bool) *refusal {
-	if sameContent {
-		return nil
+func (e *Engine) startDay(in *events.DayStarted) *rules.Refusal {
+	refused := e.market.CheckDay(in, e.book.Cause())
+	if refused == nil && in.BusinessDate != e.market.Date {
+		e.book.EndDay(in.BusinessDate)
+		e.market.StartDay(in, e.book.Cause())
 	}
-	return refuse(events.IDConflict, "id %q was already used for an event with other content; give this one an id of its own", in.Head().ID)
+	return refused
+}
+
+func (e *Engine) configure(in *events.HouseConfigured) *rules.Refusal {
+	before := e.market.Rules.Currency
+	refused := e.market.Configure(in)
+	if e.market.Rules.Currency != before {
+		e.book.RevalueAllCollateral()
+	}
+	return refused
+}
+
+func (e *Engine) adopt(in *events.RulesAdopted) *rules.Refusal {
+	before := e.market.Rules.Edition
+	refused := e.market.Adopt(in)
+	if e.market.Rules.Edition != before {
+		e.book.Adopted()
+	}
+	return refused
+}
+
+func (e *Engine) archive(in *events.LogArchived) *rules.Refusal {
+	refused := e.market.Archive(in)
+	e.book.ForgetArchived()
+	return refused
 }

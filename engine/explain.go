@@ -4,7 +4,10 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/margind/margind/engine/internal/book"
 	"github.com/margind/margind/engine/internal/exact"
+	"github.com/margind/margind/engine/internal/market"
+	"github.com/margind/margind/engine/internal/risk"
 	"github.com/margind/margind/events"
 )
 
@@ -12,100 +15,136 @@ const maxExplainedParked = 100
 
 // Explain returns the parts of an account's figures, sorted by name, and whether the account exists.
 func (e *Engine) Explain(id events.AccountID) (Explanation, bool) {
-	view, ok := e.Account(id)
+	view, exists := e.Account(id)
 	x := Explanation{
-		Summary: view, BusinessDate: e.businessDate,
-		PositionAccounts: []PositionAccountMargin{}, Deposits: []Deposit{}, Parked: []ParkedTrade{},
+		Summary:          view,
+		BusinessDate:     e.market.Date,
+		PositionAccounts: []PositionAccountMargin{},
+		Deposits:         []Deposit{},
+		Parked:           []ParkedTrade{},
+		Currency:         e.market.Rules.Currency,
+		TimeZone:         e.market.Rules.TimeZone,
 	}
-	if !ok {
+	if !exists {
 		return x, false
 	}
-	a := e.accountByID[id]
+	a := e.book.Read(id)
 	x.Rounding = view.Requirement.Sub(view.InitialMargin).Sub(view.VariationMargin)
-	x.CollateralRounding = a.collateral.Sub(a.depositsValue()).Decimal()
-	x.Parked = e.appendParked(x.Parked, a.parked[:min(len(a.parked), maxExplainedParked)])
-	for _, d := range a.deposits {
-		line := Deposit{Asset: d.asset.name, Amount: d.amount.Decimal(), HaircutPct: d.asset.haircutPct.Decimal(), Value: d.value().Decimal()}
-		if d.asset.isValued {
-			line.Price = new(d.asset.price.Decimal())
-		}
-		x.Deposits = append(x.Deposits, line)
+	x.CollateralRounding = view.Collateral.Sub(e.book.DepositsValue(a).Decimal())
+	x.Parked = e.appendParked(x.Parked, a.Parked(), maxExplainedParked)
+	for _, d := range a.Deposits() {
+		x.Deposits = append(x.Deposits, e.explainDeposit(d))
 	}
-	for i := range a.positionAccounts {
-		if b := &a.positionAccounts[i]; len(b.holdings) > 0 {
-			x.PositionAccounts = append(x.PositionAccounts, e.explainPositionAccount(b))
-		}
+	for _, addon := range a.Addons() {
+		x.Addons = append(x.Addons, Addon{
+			Name:       addon.Name,
+			Amount:     addon.Amount.Decimal(),
+			InitialPct: addon.Share.Mul(exact.Int(100)).Decimal(),
+			Charge:     addon.On(a.HoldingsMargins().Initial).Decimal(),
+		})
+	}
+	if !a.Debt().IsZero() {
+		x.Debt = new(a.Debt().Decimal())
+	}
+	for pa := range e.book.PositionAccounts(a) {
+		x.PositionAccounts = append(x.PositionAccounts, e.explainPositionAccount(pa))
 	}
 	slices.SortFunc(x.PositionAccounts, func(a, b PositionAccountMargin) int { return cmp.Compare(a.Name, b.Name) })
 	return x, true
 }
 
-func (e *Engine) explainPositionAccount(b *positionAccount) PositionAccountMargin {
-	unused := b.derivatives.atLeastZero().minus(b.derivatives)
-	x := PositionAccountMargin{Name: b.name, UnusedOptionValue: unused.initial.Decimal(), UnusedGains: unused.variation.Decimal()}
-	x.InitialMargin, x.VariationMargin = x.UnusedOptionValue, x.UnusedGains
-	for i := range b.holdings {
-		product := e.explainHolding(b, e.held(b, i))
-		x.Products = append(x.Products, product)
-		x.InitialMargin, x.VariationMargin = x.InitialMargin.Add(product.InitialMargin), x.VariationMargin.Add(product.VariationMargin)
+func (e *Engine) explainDeposit(d book.Deposit) Deposit {
+	asset, isValued := e.market.Asset(d.Asset)
+	line := Deposit{Asset: d.Asset, Amount: d.Amount.Decimal(), HaircutPct: asset.HaircutPct.Decimal(), Value: e.book.Value(d).Decimal()}
+	if isValued {
+		line.Price = new(asset.Price.Decimal())
 	}
+	line.PriceAge = e.age(isValued, asset.Dating)
+	return line
+}
+
+func (e *Engine) age(isSet bool, d market.Dating) *Age {
+	if !isSet || d.Date == 0 {
+		return nil
+	}
+	age := &Age{Date: d.Date, Days: int(max(0, e.market.Date-d.Date))}
+	if d.HasTime && e.market.DateOf(d.At.Time()) == d.Date {
+		age.Time = d.At.Time()
+	}
+	return age
+}
+
+func (e *Engine) explainPositionAccount(pa book.PositionAccount) PositionAccountMargin {
+	unused := pa.Derivatives().AtLeastZero().Minus(pa.Derivatives())
+	x := PositionAccountMargin{Name: pa.Name(), UnusedOptionValue: unused.Initial.Decimal(), UnusedGains: unused.Variation.Decimal()}
+	total := unused
+	for h := range pa.Holdings {
+		x.Products = append(x.Products, e.explainHolding(h))
+		total = total.Plus(h.Share())
+	}
+	x.InitialMargin = total.Initial.Decimal()
+	x.VariationMargin = total.Variation.Decimal()
 	slices.SortStableFunc(x.Products, func(a, b ProductMargin) int {
 		return cmp.Or(cmp.Compare(a.Market, b.Market), cmp.Compare(a.Code, b.Code))
 	})
 	return x
 }
 
-func (e *Engine) explainHolding(b *positionAccount, h held) ProductMargin {
-	p := h.product
-	x := ProductMargin{Product: p.view(), Kind: p.market.kind, Charges: []Charge{}, Warnings: p.appendNotices(nil, h.warnings)}
-	for _, position := range h.positions {
-		x.Positions = append(x.Positions, e.explainPosition(position))
+func (e *Engine) explainHolding(h book.Holding) ProductMargin {
+	p := h.Product
+	share := h.Share()
+	x := ProductMargin{
+		Product:         e.viewProduct(p),
+		Kind:            e.market.Venue(p.Market).Kind,
+		Charges:         []Charge{},
+		InitialMargin:   share.Initial.Decimal(),
+		VariationMargin: share.Variation.Decimal(),
+		Warnings:        p.AppendNotices(nil, h.Warnings()),
+	}
+	for position := range h.Positions {
+		x.Positions = append(x.Positions, e.explainPosition(p, position))
 	}
 
-	var share margins
-	var risk exact.Num
-	if p.terms.isDerivative {
-		r := &creditedRisk{}
-		if p.terms.earnsCredit {
-			r = e.creditedRisks(b, p.market)[p]
-		} else {
-			e.scan(h, &r.derivativeRisk)
-		}
-		x.addDerivative(r)
-		share, risk = r.share(), r.risk()
+	buffered := share.Initial
+	if p.Terms.IsDerivative {
+		r := h.Derivative()
+		e.explainDerivative(&x, r)
+		buffered = r.Risk()
 	} else {
-		r := e.cashRisk(h)
-		x.Spreads, x.Result = r.pairs.Decimal(), r.result.Decimal()
-		x.charge(ChargeOutright, r.outright)
-		x.charge(ChargeSpread, r.spread)
-		share = r.share()
-		risk = share.initial
+		r := h.Cash()
+		x.Spreads = r.Pairs.Decimal()
+		x.Result = r.Result.Decimal()
+		x.charge(ChargeOutright, r.Outright)
+		x.charge(ChargeSpread, r.Spread)
 	}
-	x.InitialMargin, x.VariationMargin = share.initial.Decimal(), share.variation.Decimal()
 	// Option value holds no buffer, but it can leave less margin than the buffer would be.
-	buffer := risk.Mul(p.bufferPct).DivRound(exact.Int(100).Add(p.bufferPct), lossPlaces)
-	x.Buffer = exact.Min(buffer, share.initial.AtLeastZero()).Decimal()
+	x.Buffer = exact.Min(risk.Buffer(buffered, p.BufferPct), share.Initial.AtLeastZero()).Decimal()
 	return x
 }
 
-func (x *ProductMargin) addDerivative(r *creditedRisk) {
+func (e *Engine) explainDerivative(x *ProductMargin, r *book.Credited) {
 	for i := range events.Scenarios {
-		x.Scenarios = append(x.Scenarios, r.losses.At(i).Decimal())
+		x.Scenarios = append(x.Scenarios, r.Losses.At(i).Decimal())
 	}
-	x.WorstScenario, x.Spreads, x.Result = r.worst+1, r.spreads().Decimal(), r.result.Decimal()
-	x.charge(ChargeScan, r.scan)
-	x.charge(ChargeSpread, r.spread)
-	x.charge(ChargeDelivery, r.delivery)
-	for _, credit := range r.earned {
-		if !credit.amount.IsZero() {
+	x.WorstScenario = r.Worst + 1
+	x.Spreads = r.Spreads().Decimal()
+	x.Result = r.Result.Decimal()
+	x.charge(ChargeScan, r.Scan)
+	x.charge(ChargeSpread, r.Spread)
+	x.charge(ChargeDelivery, r.Delivery)
+	for _, credit := range r.Earned {
+		if !credit.Amount.IsZero() {
 			x.Charges = append(x.Charges, Charge{
-				Kind: ChargeCredit, Amount: credit.amount.Neg().Decimal(), Against: credit.against.code(), Spreads: new(credit.spreads.Decimal()),
+				Kind:    ChargeCredit,
+				Amount:  credit.Amount.Neg().Decimal(),
+				Against: e.market.Product(credit.Against).Code(),
+				Spreads: new(credit.Spreads.Decimal()),
 			})
 		}
 	}
-	x.charge(ChargeShortOptionMinimum, r.minimum.Sub(r.charged()).AtLeastZero())
-	x.charge(ChargeUnvaluedOptions, r.unvalued)
-	x.charge(ChargeNetOptionValue, r.optionValue.Neg())
+	x.charge(ChargeShortOptionMinimum, r.Minimum.Sub(r.Charged()).AtLeastZero())
+	x.charge(ChargeUnvaluedOptions, r.Unscanned)
+	x.charge(ChargeNetOptionValue, r.OptionValue.Neg())
 }
 
 func (x *ProductMargin) charge(kind ChargeKind, amount exact.Num) {
@@ -114,27 +153,35 @@ func (x *ProductMargin) charge(kind ChargeKind, amount exact.Num) {
 	}
 }
 
-func (e *Engine) explainPosition(p position) Position {
-	c := e.contracts[p.contract]
-	x := Position{Quantity: e.cells.Get(p.quantity).Decimal(), Cost: e.cells.Get(p.cost).Decimal()}
-	q := c.product.spot
-	if !c.product.terms.isDerivative {
-		x.SettlementDate = c.key.date
-	} else {
-		q, x.Expiry, x.PutCall = c.product.quotes[c.key], c.key.date, putCalls[c.key.right]
+func (e *Engine) explainPosition(product *market.Product, p book.Position) Position {
+	q := e.market.Quote(p.Contract)
+	x := Position{Quantity: p.Quantity.Decimal(), Cost: p.Cost.Decimal(), PriceAge: e.age(q.Price.IsSet, q.Price.Dating)}
+	if q.Price.IsSet {
+		x.Price = new(q.Price.Value.Decimal())
 	}
-	if q.hasPrice() {
-		x.Price = new(q.price.Decimal())
+	if !product.Terms.IsDerivative {
+		x.SettlementDate = p.Date
+		return x
 	}
-	if c.key.isOption() {
-		x.Strike = new(c.key.strike.Num().Decimal())
+
+	x.Series = p.Series()
+	x.Expired = e.market.IsOver(p.Contract) && e.market.Rules.SettlesSafely
+	x.VolatilityAge = e.age(q.VolatilityPct.IsSet, q.VolatilityPct.Dating)
+	x.RiskArrayAge = e.age(q.Array.IsSet, q.Array.Dating)
+	if p.IsOption() {
+		underlying := e.market.Underlying(p.Contract).Price
+		x.UnderlyingAge = e.age(underlying.IsSet, underlying.Dating)
 	}
-	if c.product.terms.isDerivative && !p.quantity.IsZero() {
-		if v := e.value(c); v.isValued {
-			if x.Delta, x.InDelivery = new(v.delta.Decimal()), v.inDelivery; c.key.isOption() {
-				x.OptionValue = new(v.worth.Decimal())
-			}
-		}
+	v := p.Valuation
+	if v == nil {
+		return x
+	}
+	x.InDelivery = v.InDelivery
+	if v.IsScanned {
+		x.Delta = new(v.Delta.Decimal())
+	}
+	if v.IsOption && (v.IsScanned || x.Expired || !v.Worth.IsZero()) {
+		x.OptionValue = new(v.Worth.Decimal())
 	}
 	return x
 }

@@ -1,16 +1,18 @@
 package engine
 
 import (
+	"time"
+
 	"github.com/shopspring/decimal"
 
 	"github.com/margind/margind/events"
 )
 
-// Explanation accounts for every one of an account's figures. All amounts are in HUF, and the parts add up exactly:
+// Explanation accounts for every one of an account's figures. All amounts are in Currency, and the parts add up exactly:
 //
 //	Requirement     = InitialMargin + VariationMargin + Rounding
-//	InitialMargin   = the sum of the position accounts' InitialMargin
-//	VariationMargin = the sum of the position accounts' VariationMargin
+//	InitialMargin   = the sum of the position accounts' InitialMargin + the add-ons' Charge
+//	VariationMargin = the sum of the position accounts' VariationMargin + Debt
 //	Collateral      = the sum of the deposits' Value + CollateralRounding
 type Explanation struct {
 	Summary
@@ -21,6 +23,20 @@ type Explanation struct {
 	CollateralRounding decimal.Decimal         `json:"collateral_rounding"`
 	// Parked holds the first 100 parked trades. The account's warnings count all of them.
 	Parked []ParkedTrade `json:"parked"`
+	Addons []Addon       `json:"addons,omitempty"`
+	// Debt is an adjustment that the account owes with its next statement. It is nil if there is none.
+	Debt *decimal.Decimal `json:"debt,omitempty"`
+	// Currency and TimeZone are the house's.
+	Currency events.Currency `json:"currency,omitempty"`
+	TimeZone events.TimeZone `json:"time_zone,omitempty"`
+}
+
+// Addon is named extra margin. Charge is Amount, and InitialPct of the initial margin before add-ons.
+type Addon struct {
+	Name       events.AddonName `json:"name"`
+	Amount     decimal.Decimal  `json:"amount"`
+	InitialPct decimal.Decimal  `json:"initial_pct"`
+	Charge     decimal.Decimal  `json:"charge"`
 }
 
 // PositionAccountMargin explains one position account:
@@ -77,6 +93,24 @@ type Position struct {
 	Delta       *decimal.Decimal `json:"delta,omitempty"`
 	OptionValue *decimal.Decimal `json:"option_value,omitempty"`
 	InDelivery  bool             `json:"in_delivery,omitempty"`
+	// Expired is set for a derivative that is past its last day. An expired option's OptionValue is its worth at expiry.
+	Expired bool `json:"expired,omitempty"`
+
+	// These say how old the contract's own figures are. UnderlyingAge is that of the price
+	// on which an option is valued. Each is nil where there is no such figure, and under edition 1.
+	PriceAge      *Age `json:"price_age,omitempty"`
+	VolatilityAge *Age `json:"volatility_age,omitempty"`
+	RiskArrayAge  *Age `json:"risk_array_age,omitempty"`
+	UnderlyingAge *Age `json:"underlying_age,omitempty"`
+}
+
+// Age says how old a price or a valuation is.
+type Age struct {
+	// Date is the day that it counts for, and Days how many calendar days that is before the business date.
+	Date events.Date `json:"date"`
+	Days int         `json:"days"`
+	// Time is that of its event. It is zero if that was not kept, or lay past the business date.
+	Time time.Time `json:"time,omitzero"`
 }
 
 // Charge is one term of a product's initial margin. What lowers the margin is negative.
@@ -105,7 +139,8 @@ const (
 	ChargeCredit ChargeKind = "credit"
 	// ChargeShortOptionMinimum is what it takes to lift the charges above to the minimum.
 	ChargeShortOptionMinimum ChargeKind = "short_option_minimum"
-	// ChargeUnvaluedOptions is a full margin for each short option that cannot be valued.
+	// ChargeUnvaluedOptions is a full margin for each short option that cannot be valued or has
+	// expired. From edition 2 on it includes what is known of their worth.
 	ChargeUnvaluedOptions ChargeKind = "unvalued_options"
 	// ChargeNetOptionValue is the options' value with its sign turned.
 	ChargeNetOptionValue ChargeKind = "net_option_value"
@@ -119,4 +154,6 @@ type Deposit struct {
 	Price      *decimal.Decimal `json:"price,omitempty"`
 	HaircutPct decimal.Decimal  `json:"haircut_pct"`
 	Value      decimal.Decimal  `json:"value"`
+	// PriceAge is nil for the house's currency, for an asset with no valuation, and under edition 1.
+	PriceAge *Age `json:"price_age,omitempty"`
 }

@@ -233,7 +233,9 @@ func checkSums(e *engine.Engine) error {
 		}
 	}
 	status, calls := e.Status(), []engine.OpenCall{}
-	totals := engine.Status{BusinessDate: status.BusinessDate, Time: status.Time, ParkedTrades: len(e.Parked())}
+	totals := status
+	totals.Accounts, totals.OpenCalls, totals.Called = 0, 0, decimal.Zero
+	totals.ParkedTrades = len(e.Parked())
 	for _, id := range e.AccountIDs() {
 		x := explain(e, id)
 		var initial, variation decimal.Decimal
@@ -250,6 +252,12 @@ func checkSums(e *engine.Engine) error {
 			equal("a position account's initial margin", ownInitial, b.InitialMargin)
 			equal("a position account's variation margin", ownVariation, b.VariationMargin)
 			initial, variation = initial.Add(b.InitialMargin), variation.Add(b.VariationMargin)
+		}
+		for _, addon := range x.Addons {
+			initial = initial.Add(addon.Charge)
+		}
+		if x.Debt != nil {
+			variation = variation.Add(*x.Debt)
 		}
 		collateral := x.CollateralRounding
 		for _, d := range x.Deposits {

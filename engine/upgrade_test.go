@@ -22,7 +22,7 @@ func TestSnapshotOfVersion1StillRestores(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if !bytes.Equal(snapshotOf(t, e), snapshotOf(t, after(log))) {
+	if e.Digest() != after(log).Digest() {
 		t.Error("the restored state is not that of a replay")
 	}
 	replayed := engine.New()

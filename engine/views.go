@@ -1,13 +1,12 @@
 package engine
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 	"time"
 
 	"github.com/shopspring/decimal"
 
+	"github.com/margind/margind/engine/internal/book"
 	"github.com/margind/margind/events"
 )
 
@@ -21,13 +20,28 @@ type Status struct {
 	OpenCalls    int             `json:"open_calls"`
 	Called       decimal.Decimal `json:"called"`
 	ParkedTrades int             `json:"parked_trades"`
+	// Edition is that of the rules in force. Currency and TimeZone are the house's.
+	Edition  events.Edition  `json:"edition,omitempty"`
+	Currency events.Currency `json:"currency,omitempty"`
+	TimeZone events.TimeZone `json:"time_zone,omitempty"`
+	// ArchivedBefore is the first business date whose events can still be voided, once any have been archived.
+	ArchivedBefore events.Date `json:"archived_before,omitzero"`
 }
 
 // Status costs the same whatever the size of the book.
 func (e *Engine) Status() Status {
+	totals := e.book.Totals()
 	return Status{
-		BusinessDate: e.businessDate, Time: e.lastTime.time(), Accounts: len(e.accounts),
-		OpenCalls: e.openCalls, Called: e.calledHUF.Decimal(), ParkedTrades: e.parkedNow,
+		BusinessDate:   e.market.Date,
+		Time:           e.book.LastTime(),
+		Accounts:       len(e.book.Accounts()),
+		OpenCalls:      totals.OpenCalls,
+		Called:         totals.Called.Decimal(),
+		ParkedTrades:   totals.Parked,
+		Edition:        e.market.Rules.Edition,
+		Currency:       e.market.Rules.Currency,
+		TimeZone:       e.market.Rules.TimeZone,
+		ArchivedBefore: e.market.ArchivedBefore,
 	}
 }
 
@@ -38,6 +52,8 @@ type Summary struct {
 	// Call is nil unless one is open.
 	Call     *OpenCall `json:"call,omitempty"`
 	Warnings []string  `json:"warnings"`
+	// Adjustment is what the next statement will add for settlements that a void has corrected. It is nil if there is none.
+	Adjustment *decimal.Decimal `json:"adjustment,omitempty"`
 }
 
 // OpenCall is a call as it was last published.
@@ -51,45 +67,51 @@ type OpenCall struct {
 
 // AccountIDs lists every account that has had an event accepted, in order of appearance.
 func (e *Engine) AccountIDs() []events.AccountID {
-	ids := make([]events.AccountID, len(e.accounts))
-	for i, a := range e.accounts {
-		ids[i] = a.id
+	ids := make([]events.AccountID, len(e.book.Accounts()))
+	for i, a := range e.book.Accounts() {
+		ids[i] = a.ID()
 	}
 	return ids
 }
 
 // Account returns one account's figures, and whether the account exists.
 func (e *Engine) Account(id events.AccountID) (Summary, bool) {
-	a, ok := e.accountByID[id]
-	if !ok {
+	a := e.book.Read(id)
+	if a == nil {
 		return Summary{Account: id, Warnings: []string{}}, false
 	}
-	view := Summary{Account: id, Figures: a.figures(), Warnings: e.notesOf(a).warnings}
-	if a.call.isOpen() {
-		view.Call = new(a.openCall())
+	view := Summary{Account: id, Figures: a.Figures(), Warnings: e.book.Warnings(a)}
+	if a.Call().IsOpen() {
+		view.Call = new(openCallOf(a))
+	}
+	if !a.Adjustment().IsZero() {
+		view.Adjustment = new(a.Adjustment().Decimal())
 	}
 	return view, true
 }
 
 // Accounts returns every account's figures, sorted by ID.
 func (e *Engine) Accounts() []Summary {
-	views := make([]Summary, len(e.accounts))
-	for i, id := range slices.Sorted(slices.Values(e.AccountIDs())) {
+	ids := e.AccountIDs()
+	slices.Sort(ids)
+	views := make([]Summary, len(ids))
+	for i, id := range ids {
 		views[i], _ = e.Account(id)
 	}
 	return views
 }
 
-func (a *account) openCall() OpenCall {
-	return OpenCall{Account: a.id, CallID: a.callID(), Revision: a.call.revision, Amount: a.call.amount.Decimal(), DueAt: a.call.due.time()}
+func openCallOf(a *book.Account) OpenCall {
+	c := a.Call()
+	return OpenCall{Account: a.ID(), CallID: a.CallID(), Revision: c.Revision, Amount: c.Amount.Decimal(), DueAt: c.Due.Time()}
 }
 
 // OpenCalls returns the open calls, in their accounts' order of appearance.
 func (e *Engine) OpenCalls() []OpenCall {
-	calls := make([]OpenCall, 0, e.openCalls)
-	for _, a := range e.accounts {
-		if a.call.isOpen() {
-			calls = append(calls, a.openCall())
+	calls := make([]OpenCall, 0, e.book.Totals().OpenCalls)
+	for _, a := range e.book.Accounts() {
+		if a.Call().IsOpen() {
+			calls = append(calls, openCallOf(a))
 		}
 	}
 	return calls
@@ -100,101 +122,29 @@ type ParkedTrade struct {
 	Trade   *events.TradeExecuted `json:"trade"`
 	Reason  events.Reason         `json:"reason"`
 	Message string                `json:"message"`
+	// Position is set if what waits is a position.set. Trade is then the trade that would open that position.
+	Position *events.PositionSet `json:"position,omitempty"`
 }
 
 // Parked returns the parked trades, account by account, in order of arrival.
-func (e *Engine) Parked() []ParkedTrade { return e.ParkedPage(0, e.parkedNow) }
+func (e *Engine) Parked() []ParkedTrade { return e.ParkedPage(0, e.book.Totals().Parked) }
 
 // ParkedPage returns at most limit of the trades that [Engine.Parked] lists, from the given offset on.
 func (e *Engine) ParkedPage(offset, limit int) []ParkedTrade {
 	page := []ParkedTrade{}
-	offset, limit = max(offset, 0), max(limit, 0)
-	for i := range e.waiting.all() {
-		parked := e.accounts[i].parked
-		skipped := min(offset, len(parked))
-		offset, parked = offset-skipped, parked[skipped:]
-		page = e.appendParked(page, parked[:min(len(parked), limit-len(page))])
+	offset = max(offset, 0)
+	limit = max(limit, 0)
+	for a := range e.book.Waiting {
+		skipped := min(offset, len(a.Parked()))
+		offset -= skipped
+		page = e.appendParked(page, a.Parked()[skipped:], limit-len(page))
 	}
 	return page
 }
 
-func (e *Engine) appendParked(views []ParkedTrade, parked []parkedTrade) []ParkedTrade {
-	for _, p := range parked {
-		views = append(views, ParkedTrade{Trade: p.trade, Reason: p.reason, Message: e.parkingMessage(p.trade, p.reason)})
+func (e *Engine) appendParked(views []ParkedTrade, parked []book.Parked, limit int) []ParkedTrade {
+	for _, p := range parked[:min(len(parked), limit)] {
+		views = append(views, ParkedTrade{Trade: p.Trade, Reason: p.Reason, Message: e.book.WhyParked(p), Position: p.Stated})
 	}
 	return views
-}
-
-// Market is a market's parameters as the engine uses them.
-type Market struct {
-	Market events.Market
-	Kind   events.MarketKind
-	// Products are those that have or had a margin, sorted by code.
-	Products       []Product
-	Series         []events.SeriesRow
-	FaceValueRules []events.FaceValueRule
-	ProductSpreads []events.ProductSpread
-	FX             map[events.Currency]decimal.Decimal
-	// Pending are the changes that wait for their effective date, in order.
-	Pending []*events.ParametersChanged
-}
-
-// Product is a product's margin, in HUF a piece or contract, and where it comes from.
-type Product struct {
-	Market events.Market      `json:"market"`
-	Code   events.ProductCode `json:"product"`
-	ISIN   events.ISIN        `json:"isin,omitempty"`
-	// Name is a listed instrument's.
-	Name         events.ProductCode `json:"name,omitempty"`
-	Margin       decimal.Decimal    `json:"margin"`
-	SpreadCharge decimal.Decimal    `json:"spread_charge"`
-	BufferPct    decimal.Decimal    `json:"buffer_pct"`
-	// Retired means that the margin is the last one known, not one in force.
-	Retired      bool        `json:"retired,omitempty"`
-	ParameterIDs []events.ID `json:"parameter_ids"`
-}
-
-func (p *product) view() Product {
-	view := Product{
-		Market: p.market.name, Code: p.code(), ISIN: cmp.Or(p.row.value.ISIN, p.isin),
-		Margin: p.terms.margin.Decimal(), SpreadCharge: p.terms.spreadCharge.Decimal(), BufferPct: p.bufferPct.Decimal(),
-		Retired: p.terms.warnings&(warnRetired.set()|warnOutdated.set()) != 0, ParameterIDs: p.appendSources(nil),
-	}
-	if p.instrument != nil {
-		view.Name = p.instrument.Name
-	}
-	return view
-}
-
-// Markets returns the markets that have had a parameter change, sorted by name.
-func (e *Engine) Markets() (views []Market) {
-	for _, name := range slices.Sorted(maps.Keys(e.markets)) {
-		if m := e.markets[name]; m.kind != "" {
-			views = append(views, m.view())
-		}
-	}
-	return views
-}
-
-func (m *market) view() Market {
-	view := Market{
-		Market: m.name, Kind: m.kind, FaceValueRules: m.rules.value, ProductSpreads: m.spreads.value,
-		FX: map[events.Currency]decimal.Decimal{},
-	}
-	for _, p := range m.products {
-		if len(p.sources) > 0 {
-			view.Products = append(view.Products, p.view())
-		}
-	}
-	slices.SortStableFunc(view.Products, func(a, b Product) int { return cmp.Compare(events.Fold(a.Code), events.Fold(b.Code)) })
-	for _, name := range slices.Sorted(maps.Keys(m.series)) {
-		view.Series = append(view.Series, m.series[name].value)
-	}
-	for currency, rate := range m.fx {
-		view.FX[currency] = rate.value
-	}
-	for _, c := range m.pending {
-		view.Pending = append(view.Pending, c.event)
-	}
-	return view
 }

@@ -31,7 +31,7 @@ func TestEventsDoOnlyTheWorkTheyNeed(t *testing.T) {
 		{"buy 1 IDX 2024-06-21 call 100 at 4, account: two", "[two]", 0},
 		{"buy 1 IDX 2024-06-21 put 100 at 4, account: two", "[two]", 1},
 		{"price IDX 2024-06-21 at 101, volatility_pct: 20", "[one two]", 2},
-		{"price IDX 2024-06-21 at 101, volatility_pct: 20", "[one two]", 0},
+		{"price IDX 2024-06-21 at 101, volatility_pct: 20", "[]", 0},
 		{"price IDX 2024-06-21 put 100, volatility_pct: 21", "[one two]", 1},
 		{"sell 1 IDX 2024-06-21 put 100 at 4, account: two", "[two]", 0},
 		{"rate 5", "[one two]", 1},
@@ -41,8 +41,11 @@ func TestEventsDoOnlyTheWorkTheyNeed(t *testing.T) {
 		{"policy intraday_minutes: 30", "[]", 0},
 		{"market cash\nprice ALFA at 4900", "[alfa]", 0},
 		{"sell 1 BETA at 900, account: gone", "[gone]", 0},
-		{"price BETA at 901", "[beta gone]", 0}, // this visit strikes the former holder off
-		{"price BETA at 902", "[beta]", 0},
+		{"price BETA at 901", "[beta gone]", 0}, // a former holder is listed until the roll
+		{"deposit 300, account: beta", "[beta]", 0},
+		{"price BETA at 851", "[]", 0}, // its 100 to spare cover a move of 50
+		{"price BETA at 802", "[]", 0},
+		{"price BETA at 799", "[beta]", 0},
 		{"amend products: [{code: ALFA, margin: 1100}, {code: BETA, margin: 200, spread_charge: 55}]", "[alfa]", 0},
 		{"amend products: [{code: ALFA, margin: 1200}], effective_date: 2024-04-01", "[]", 0},
 	} {
@@ -114,11 +117,11 @@ func TestWideValuesGoWithTheirPositions(t *testing.T) {
 		buy 999999999999 ALFA at 999999999999999.9999999999, id: t1
 		buy 999999999999 ALFA at 999999999999999.9999999999, id: t2
 	`
-	if tell(t, huge).engine.WideCells() == 0 {
+	if _, wide := tell(t, huge).engine.Size(); wide == 0 {
 		t.Fatal("no value is wide")
 	}
 	for _, end := range []string{"cancel t1\ncancel t2", "day 2030-01-02"} {
-		if left := tell(t, huge+end).engine.WideCells(); left != 0 {
+		if _, left := tell(t, huge+end).engine.Size(); left != 0 {
 			t.Errorf("%q leaves %d wide values", end, left)
 		}
 	}

@@ -117,17 +117,12 @@ func TestExamplesAreValidAndTellOneStory(t *testing.T) {
 			continue
 		}
 		t.Run(string(x.kind), func(t *testing.T) {
-			if first[x.kind] == nil && slices.Contains(notYetProduced, x.kind) {
-				t.Skip("the engine does not produce this type yet")
-			}
 			if !bytes.Equal(first[x.kind], must(events.EncodeOutput(x.output))) {
 				t.Errorf("%s is stale; run this test with -update. The example inputs cause %q", x.file, first[x.kind])
 			}
 		})
 	}
 }
-
-var notYetProduced = []events.Type{events.TypeDataDoubted, events.TypeWithdrawalApproved, events.TypeWithdrawalRefused}
 
 var update = flag.Bool("update", false, "write the examples of outputs anew from the engine")
 

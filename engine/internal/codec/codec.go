@@ -22,7 +22,12 @@ var errDamaged = errors.New("it is cut short or damaged")
 // Codec is a reader or, as its zero value, a writer. After an error a reader yields zeros.
 type Codec struct {
 	// Data is what has been written, or what is left to read.
-	Data    []byte
+	Data []byte
+	// IsFirstVersion leaves out every group of [Codec.Added].
+	IsFirstVersion bool
+	// IsCanonical makes a writer give equal numbers equal bytes, which is slower.
+	IsCanonical bool
+
 	reading bool
 	err     error
 }
@@ -46,16 +51,22 @@ func (c *Codec) Require(ok bool) bool {
 
 func (c *Codec) fail(err error) {
 	if c.err == nil && err != nil {
-		c.err, c.Data = err, nil
+		c.err = err
+		c.Data = nil
 	}
 }
 
 type integer interface {
-	~int | ~int32 | ~int64 | ~uint8 | ~uint16 | ~uint32 | ~uint64
+	~int | ~int8 | ~int16 | ~int32 | ~int64 | ~uint8 | ~uint16 | ~uint32 | ~uint64
 }
 
 // Int codes an integer, in fewer bytes the nearer it is to 0.
-func Int[T integer](c *Codec, v *T) { *v = T(c.varint(int64(*v))) }
+func Int[T integer](c *Codec, v *T) {
+	coded := c.varint(int64(*v))
+	if c.reading { // a writer must not write to what it codes, which other engines may share
+		*v = T(coded)
+	}
+}
 
 func (c *Codec) varint(v int64) int64 {
 	if !c.reading {
@@ -76,7 +87,9 @@ func Word[T ~uint64](c *Codec, v *T) {
 	var word [8]byte
 	binary.LittleEndian.PutUint64(word[:], uint64(*v))
 	c.Bytes(word[:])
-	*v = T(binary.LittleEndian.Uint64(word[:]))
+	if c.reading {
+		*v = T(binary.LittleEndian.Uint64(word[:]))
+	}
 }
 
 // Bool codes a flag.
@@ -86,7 +99,9 @@ func (c *Codec) Bool(v *bool) {
 		n = 1
 	}
 	Int(c, &n)
-	*v = n != 0
+	if c.reading {
+		*v = n != 0
+	}
 }
 
 // Bytes codes exactly len(v) bytes.
@@ -100,7 +115,8 @@ func (c *Codec) Bytes(v []byte) {
 
 // Len codes the number of things that follow, each of which must take at least a byte.
 func (c *Codec) Len(n int) int {
-	if Int(c, &n); c.reading && !c.Require(0 <= n && n <= len(c.Data)) {
+	Int(c, &n)
+	if c.reading && !c.Require(0 <= n && n <= len(c.Data)) {
 		return 0
 	}
 	return n
@@ -137,17 +153,23 @@ func JSON[T any](c *Codec, v *T) {
 func (c *Codec) Num(v *exact.Num) {
 	const wide, maxScale = -1, 18
 	coefficient, scale, isNarrow := v.Parts()
+	if c.IsCanonical {
+		coefficient, scale, isNarrow = v.Normalized().Parts()
+	}
 	if !isNarrow {
 		scale = wide
 	}
-	if Int(c, &scale); scale != wide {
-		if Int(c, &coefficient); c.reading && c.Require(0 <= scale && scale <= maxScale) {
+	Int(c, &scale)
+	if scale != wide {
+		Int(c, &coefficient)
+		if c.reading && c.Require(0 <= scale && scale <= maxScale) {
 			*v = exact.New(coefficient, scale)
 		}
 		return
 	}
 	text := v.String()
-	if Text(c, &text); c.reading {
+	Text(c, &text)
+	if c.reading {
 		d, err := decimal.NewFromString(text)
 		c.fail(err)
 		*v = exact.From(d)
@@ -176,8 +198,41 @@ func Map[K ~string, V any](c *Codec, m map[K]V, value func(*Codec, *V)) {
 	Slice(c, &keys, func(c *Codec, key *K) {
 		Text(c, key)
 		v := m[*key]
-		if value(c, &v); c.reading {
+		value(c, &v)
+		if c.reading {
 			m[*key] = v
 		}
 	})
 }
+
+// Each codes a list whose items put themselves in place. A reader is handed zero values.
+func Each[T any](c *Codec, items []T, item func(T)) {
+	Slice(c, &items, func(_ *Codec, v *T) { item(*v) })
+}
+
+// Added codes fields that came after the first version of the layout, which has none of them.
+// Each group is stored with its length, and may gain fields at its end: a reader that
+// finds the group too short for them leaves them at zero. See [Codec.HasMore].
+func (c *Codec) Added(fields func(*Codec)) {
+	if c.IsFirstVersion || c.err != nil {
+		return
+	}
+	if !c.reading {
+		start := len(c.Data)
+		fields(c)
+		if c.err == nil {
+			c.Data = slices.Insert(c.Data, start, binary.AppendVarint(nil, int64(len(c.Data)-start))...)
+		}
+		return
+	}
+	size := c.Len(0)
+	rest := c.Data[size:]
+	c.Data = c.Data[:size]
+	fields(c)
+	if c.Require(len(c.Data) == 0) { // fields of a later release must not be lost in silence
+		c.Data = rest
+	}
+}
+
+// HasMore reports, inside [Codec.Added], whether the group goes on. It guards fields that a later release adds.
+func (c *Codec) HasMore() bool { return !c.reading || len(c.Data) > 0 }

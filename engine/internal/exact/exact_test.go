@@ -49,8 +49,31 @@ func TestArithmeticEqualsArbitraryPrecision(t *testing.T) {
 				t.Fatalf("%s of %s and %s is %s, want %s", c.name, a, b, c.got, c.want)
 			}
 		}
+		if places := r.Int32N(12); !b.IsZero() {
+			cut, _ := a.QuoRem(b, places)
+			if got := x.DivCut(y, places); !got.Decimal().Equal(cut) {
+				t.Fatalf("%s / %s, cut at %d places, is %s, want %s", a, b, places, got, cut)
+			}
+			if got, want := x.DivRound(y, places), a.DivRound(b, places); !got.Decimal().Equal(want) {
+				t.Fatalf("%s / %s, rounded to %d places, is %s, want %s", a, b, places, got, want)
+			}
+		}
 		if x.Float() != a.InexactFloat64() {
 			t.Fatalf("%s as a float is %v", a, x.Float())
+		}
+	}
+}
+
+func TestFloatsAreRoundedAsTheirShortestDecimals(t *testing.T) {
+	r := rand.New(rand.NewPCG(5, 6))
+	for range 30_000 {
+		x := sample(r).InexactFloat64()
+		if r.IntN(2) == 0 { // on a half, or next to one
+			x = float64(r.Int64N(1<<r.IntN(50))*10+5) / float64(powersOfTen[r.IntN(8)])
+		}
+		places := 2 * r.Int32N(4)
+		if got, want := Round(x, places), decimal.NewFromFloat(x).Round(places); !got.Decimal().Equal(want) {
+			t.Fatalf("%v to %d places is %s, want %s", x, places, got, want)
 		}
 	}
 }

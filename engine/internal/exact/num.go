@@ -4,6 +4,7 @@
 package exact
 
 import (
+	"math/big"
 	"math/bits"
 
 	"github.com/shopspring/decimal"
@@ -108,13 +109,40 @@ func (n Num) Parts() (coefficient int64, scale int, ok bool) {
 	return n.coefficient(), n.scale(), n.wide == nil
 }
 
+// Normalized returns n with no zero at the end of its places.
+func (n Num) Normalized() Num {
+	if n.wide != nil {
+		return n
+	}
+	coefficient, scale := n.coefficient(), n.scale()
+	for scale > 0 && coefficient%10 == 0 {
+		coefficient /= 10
+		scale--
+	}
+	// From makes a number wide by its digits, and arithmetic only once it overflows.
+	if magnitude(coefficient) >= uint64(powersOfTen[maxDigits]) {
+		return From(n.Decimal())
+	}
+	return pack(coefficient, scale)
+}
+
+// Whole returns n, if it is a whole number that fits a machine word with no places.
+func (n Num) Whole() (whole int64, ok bool) {
+	return n.coefficient(), n.wide == nil && n.scale() == 0
+}
+
 // Float returns the float64 nearest to n, for the option models.
-func (n Num) Float() float64 {
+func (n Num) Float() float64 { return n.FloatOver(1) }
+
+// FloatOver returns the float64 nearest to n / divisor, for a divisor of 1 to 9.
+func (n Num) FloatOver(divisor int64) float64 {
 	const exactInFloat = 1 << 53
 	if n.wide == nil && magnitude(n.coefficient()) <= exactInFloat {
-		return float64(n.coefficient()) / float64(powersOfTen[n.scale()])
+		return float64(n.coefficient()) / float64(divisor*powersOfTen[n.scale()])
 	}
-	return n.Decimal().InexactFloat64()
+	exactly := n.Decimal().Rat()
+	nearest, _ := exactly.Quo(exactly, big.NewRat(divisor, 1)).Float64()
+	return nearest
 }
 
 func (n Num) String() string { return n.Decimal().String() }
@@ -122,7 +150,9 @@ func (n Num) String() string { return n.Decimal().String() }
 // Add returns n + m.
 func (n Num) Add(m Num) Num {
 	if n.wide == nil && m.wide == nil {
-		a, b, scale, ok := n.coefficient(), m.coefficient(), n.scale(), true
+		a, b := n.coefficient(), m.coefficient()
+		scale := n.scale()
+		ok := true
 		if gap := scale - m.scale(); gap > 0 {
 			b, ok = multiply(b, powersOfTen[gap&scaleMask])
 		} else if gap < 0 {
@@ -137,7 +167,12 @@ func (n Num) Add(m Num) Num {
 }
 
 // Sub returns n - m.
-func (n Num) Sub(m Num) Num { return n.Add(m.Neg()) }
+func (n Num) Sub(m Num) Num {
+	if m.wide != nil {
+		return n.Add(m.Neg())
+	}
+	return n.Add(pack(-m.coefficient(), m.scale()))
+}
 
 // Mul returns n x m.
 func (n Num) Mul(m Num) Num {
@@ -213,6 +248,9 @@ func (n Num) Floor() Num {
 	if n.wide != nil {
 		return From(n.wide.Floor())
 	}
+	if n.scale() == 0 {
+		return n
+	}
 	unit := powersOfTen[n.scale()]
 	whole := n.coefficient() / unit
 	if whole*unit > n.coefficient() {
@@ -223,17 +261,3 @@ func (n Num) Floor() Num {
 
 // Ceil rounds n up to a whole number.
 func (n Num) Ceil() Num { return n.Neg().Floor().Neg() }
-
-// DivCut returns n / m, cut towards zero at the given number of places. m must not be 0.
-func (n Num) DivCut(m Num, places int32) Num {
-	quotient, _ := n.Decimal().QuoRem(m.Decimal(), places)
-	return From(quotient)
-}
-
-// DivRound returns n / m, rounded half away from zero to the given number of places. m must not be 0.
-func (n Num) DivRound(m Num, places int32) Num {
-	return From(n.Decimal().DivRound(m.Decimal(), places))
-}
-
-// Round returns a finite x, rounded half away from zero to the given number of places.
-func Round(x float64, places int32) Num { return From(decimal.NewFromFloat(x).Round(places)) }

@@ -25,7 +25,8 @@ func NewVector(amounts [VectorLen]Num) Vector {
 		if !ok {
 			return Vector{wide: new(amounts)}
 		}
-		v.hundredths[i], v.bound = hundredths, max(v.bound, int64(magnitude(hundredths)))
+		v.hundredths[i] = hundredths
+		v.bound = max(v.bound, int64(magnitude(hundredths)))
 	}
 	return v
 }
@@ -55,6 +56,22 @@ func (v *Vector) AddTimes(w *Vector, factor Num) {
 		sums[i] = v.At(i).Add(w.At(i).Mul(factor))
 	}
 	v.wide = sums
+}
+
+// Distance returns the largest difference between v and w in any one scenario.
+func (v *Vector) Distance(w *Vector) Num {
+	if v.wide == nil && w.wide == nil {
+		var distance uint64
+		for i := range v.hundredths {
+			distance = max(distance, magnitude(v.hundredths[i]-w.hundredths[i]))
+		}
+		return New(int64(distance), vectorScale)
+	}
+	var distance Num
+	for i := range VectorLen {
+		distance = Max(distance, v.At(i).Sub(w.At(i)).Abs())
+	}
+	return distance
 }
 
 // Largest returns the index of the first of the largest amounts.

@@ -1,0 +1,58 @@
+package book
+
+import "github.com/margind/margind/events"
+
+// warmAccounts is how many accounts' loads are under way at once.
+const warmAccounts = 32
+
+// WarmInputs is how many inputs one call of [Book.Warm] serves.
+const WarmInputs = warmAccounts
+
+// Warm says that some inputs are about to be applied. It changes nothing.
+//
+// In a large book most of a trade's time goes to waiting for its account's memory,
+// one load after another. Here the loads of several accounts are under way at once.
+func (b *Book) Warm(inputs []events.Input) {
+	if len(inputs) < 2 {
+		return
+	}
+	var found [warmAccounts]*Account
+	accounts := found[:0]
+	for _, in := range inputs[:min(len(inputs), warmAccounts)] {
+		if a := b.byID[events.AccountOf(in)]; a != nil {
+			accounts = append(accounts, a)
+		}
+	}
+	warm(accounts, true)
+}
+
+// warm reads a word of about each cache line. Its result only keeps the compiler from dropping the loads.
+//
+//go:noinline
+func warm(accounts []*Account, withMemory bool) (sum uint32) {
+	// mostItems bounds the work for one large account.
+	const mostItems = 32
+	for _, a := range accounts {
+		sum += uint32(a.index) + uint32(a.exposure) + uint32(len(a.raised)+len(a.memory.slots))
+		sum += uint32(len(a.positionAccounts) + len(a.first[0].more) + len(a.parked))
+	}
+	for _, a := range accounts {
+		pg, m := &a.first[0].first, &a.memory
+		for i := 0; i < min(len(pg.holdings), mostItems); i += 2 {
+			sum += pg.holdings[i].end
+		}
+		for i := 0; i < min(len(pg.positions), mostItems); i += 2 {
+			sum += uint32(pg.positions[i].contract)
+		}
+		if !withMemory {
+			continue
+		}
+		for i := 0; i < min(len(m.slots), 2*mostItems); i += 16 {
+			sum += m.slots[i]
+		}
+		if next := len(m.records); next < cap(m.records) {
+			sum += m.records[:next+1][next].place
+		}
+	}
+	return sum
+}
