@@ -29,6 +29,8 @@ type Ledger struct {
 	js      jetstream.JetStream
 	engine  *engine.Engine
 	in, out reader
+	// lastSequence is LastSequence, except in the test of a stale answer.
+	lastSequence func(context.Context, jetstream.JetStream, string) (uint64, error)
 
 	implied []*output
 	lanes   []lane
@@ -54,7 +56,7 @@ type lane struct {
 
 // New returns a ledger that has read nothing.
 func New(js jetstream.JetStream) *Ledger {
-	l := &Ledger{js: js, engine: engine.New()}
+	l := &Ledger{js: js, engine: engine.New(), lastSequence: LastSequence}
 	l.in = reader{stream: events.InputStream, take: l.takeInput}
 	l.out = reader{stream: events.OutputStream, take: l.takeStored}
 	return l
@@ -102,12 +104,12 @@ func (l *Ledger) Read(ctx context.Context) error { return l.read(ctx, 0) }
 
 // read takes MARGIN_OUT through its end, which is known to be no earlier than atLeast.
 func (l *Ledger) read(ctx context.Context, atLeast uint64) error {
-	lastStored, err := LastSequence(ctx, l.js, events.OutputStream)
+	lastStored, err := l.lastSequence(ctx, l.js, events.OutputStream)
 	if err != nil {
 		return err
 	}
 	// An input is stored before its outputs, so the log is measured second.
-	lastInput, err := LastSequence(ctx, l.js, events.InputStream)
+	lastInput, err := l.lastSequence(ctx, l.js, events.InputStream)
 	if err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package audit_test
 
 import (
-	"context"
 	"errors"
 	"strings"
 	"testing"
@@ -117,26 +116,11 @@ func TestAnInputThatLandsLateIsNoLoss(t *testing.T) {
 	s.requireRight(ledger, s.opened+1, 2*accounts)
 }
 
-// staleEnds asks a real server, but gives every stream's first message as its last, as a replaced leader might.
-type staleEnds struct{ jetstream.JetStream }
-
-type staleStream struct{ jetstream.Stream }
-
-func (js staleEnds) Stream(ctx context.Context, name string) (jetstream.Stream, error) {
-	stream, err := js.JetStream.Stream(ctx, name)
-	return staleStream{stream}, err
-}
-
-func (s staleStream) GetLastMsgForSubject(ctx context.Context, subject string) (*jetstream.RawStreamMsg, error) {
-	if subject == ">" {
-		return s.GetMsg(ctx, 1)
-	}
-	return s.Stream.GetLastMsgForSubject(ctx, subject)
-}
-
 func TestAStaleEndOfAStreamHidesNothing(t *testing.T) {
 	s := newSite(t)
-	s.requireRight(audit.New(staleEnds{s.js}), s.opened, accounts)
+	ledger := audit.New(s.js)
+	ledger.HearStaleEnds()
+	s.requireRight(ledger, s.opened, accounts)
 }
 
 func TestPlantedFaultsAreCaught(t *testing.T) {
