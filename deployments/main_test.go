@@ -15,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/margind/margind/engine/enginetest"
 	"github.com/margind/margind/worker/workertest"
 )
 
@@ -117,6 +118,14 @@ func needLongRun(t *testing.T) {
 }
 
 func isLongRun() bool { return os.Getenv("MARGIND_LONG_TESTS") != "" }
+
+// needTool skips the test unless a program is on PATH.
+func needTool(t *testing.T, name string) {
+	t.Helper()
+	if _, err := exec.LookPath(name); err != nil {
+		enginetest.Unavailable(t, "%s is not on PATH; .ci/run shows how to install it", name)
+	}
+}
 
 // awaitText repeats a command that is safe to repeat, until it succeeds and prints want.
 func awaitText(t *testing.T, want string, command func() (string, error)) {

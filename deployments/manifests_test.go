@@ -38,12 +38,22 @@ func TestAlertRulesNameRealMetricsAndRunbookSections(t *testing.T) {
 		}
 	}
 	must(t, yaml.Unmarshal([]byte(read(t, "prometheus/alerts.yaml")), &file))
-	mux, response := http.NewServeMux(), httptest.NewRecorder()
+	mux := http.NewServeMux()
+	response := httptest.NewRecorder()
 	workertest.StartWorker(t, workertest.StartServers(t, 1).URL(), worker.Config{}).AwaitReady().Handle(mux)
 	mux.ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/metrics", nil))
 
 	runbook := read(t, "../docs/runbook.md")
+	ruleTests := read(t, "prometheus/alerts_test.yaml")
 	for _, rule := range file.Groups[0].Rules {
+		if !strings.Contains(ruleTests, rule.Alert) {
+			t.Errorf("no rule test names %s", rule.Alert)
+		}
+		for _, bucket := range all(`(margind_\w+_bucket\{.*?\})`, rule.Expr) {
+			if !strings.Contains(response.Body.String(), bucket) {
+				t.Errorf("%s names %s, which a worker does not serve", rule.Alert, bucket)
+			}
+		}
 		for _, metric := range all(`(margind_\w+)`, rule.Expr) {
 			if !regexp.MustCompile(`(?m)^` + metric + `[ {]`).MatchString(response.Body.String()) {
 				t.Errorf("%s names %s, which a worker does not serve", rule.Alert, metric)
@@ -53,6 +63,13 @@ func TestAlertRulesNameRealMetricsAndRunbookSections(t *testing.T) {
 			t.Errorf("the runbook lacks %s", rule.Alert)
 		}
 	}
+}
+
+func TestAlertRulesFireWhenTheyShould(t *testing.T) {
+	needTool(t, "promtool")
+	t.Parallel()
+	_, err := run(nil, "promtool", "test", "rules", "prometheus/alerts_test.yaml")
+	must(t, err)
 }
 
 func TestManifestsUseRealFlagsAndSecrets(t *testing.T) {

@@ -1,5 +1,8 @@
 # Alert rules for one fleet. Each has an entry in docs/runbook.md.
 # Every worker reports the whole book, so its gauges are taken with max; its counters of stored outputs are summed.
+#
+# increase() cannot see what a worker counted before its first scrape. So the rules that must miss nothing
+# also take a counter that is above 0 in a new series, or in a process that has just started.
 groups:
   - name: margind
     rules:
@@ -23,31 +26,57 @@ groups:
         for: 30s
         labels: {severity: page}
         annotations: {summary: "Inputs are waiting, and a checkpoint has not moved for a minute."}
+      - alert: MargindWorkerStuck
+        expr: sum(margind_stuck) > 0
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "A worker runs, but cannot read or commit."}
       - alert: MargindLagging
         expr: min(margind_lag_events) > 100000
         for: 2m
         labels: {severity: page}
         annotations: {summary: "The calls are {{ $value }} inputs behind."}
       - alert: MargindCommitsFailing
-        expr: sum(rate(margind_commit_failures_total[2m])) > 0.2
+        expr: sum(rate(margind_commit_failures_total[2m])) > 0.1
         for: 3m
         labels: {severity: page}
         annotations: {summary: "Commits keep being refused, or go unanswered."}
       - alert: MargindCommitsSlow
-        expr: histogram_quantile(0.99, sum by (le) (rate(margind_commit_seconds_bucket[5m]))) > 0.5
+        expr: |
+          sum(rate(margind_commit_seconds_count[5m]) - ignoring (le) rate(margind_commit_seconds_bucket{le="0.5"}[5m]))
+            / sum(rate(margind_commit_seconds_count[5m])) > 0.01
         for: 10m
         labels: {severity: ticket}
         annotations: {summary: "One commit in a hundred takes more than half a second."}
       - alert: MargindEventsRejected
-        expr: sum by (reason) (increase(margind_rejections_total[5m])) > 0
+        expr: |
+          sum by (reason) (
+            increase(margind_rejections_total[5m]) > 0
+            or (max_over_time(margind_rejections_total[5m]) unless margind_rejections_total offset 5m) > 0
+            or (margind_rejections_total and on (job, instance) time() - process_start_time_seconds < 300)
+          ) > 0
         labels: {severity: page}
         annotations: {summary: "Events were rejected as {{ $labels.reason }}, and are not in the margins."}
+      - alert: MargindUnsafeMessageIDs
+        # A worker that starts counts old inputs again, so only those that have run for a while are heard.
+        expr: |
+          max(
+            increase(margind_message_ids_total{form="unsafe"}[10m])
+            and on (job, instance) min_over_time(margind_ready[11m]) == 1
+          ) > 0
+        labels: {severity: ticket}
+        annotations: {summary: "A publisher sets a Nats-Msg-Id that can make the server drop one side of a trade."}
       - alert: MargindTradesParked
         expr: max(margind_parked_trades) > 0
         for: 5m
         labels: {severity: page}
         annotations: {summary: "{{ $value }} trades wait to be margined."}
       - alert: MargindSnapshotsFailing
-        expr: sum(increase(margind_snapshot_failures_total[30m])) > 0
+        expr: |
+          sum(
+            increase(margind_snapshot_failures_total[30m]) > 0
+            or (max_over_time(margind_snapshot_failures_total[30m]) unless margind_snapshot_failures_total offset 30m) > 0
+            or (margind_snapshot_failures_total and on (job, instance) time() - process_start_time_seconds < 1800)
+          ) > 0
         labels: {severity: ticket}
         annotations: {summary: "A snapshot could not be stored or restored, so a restart takes longer."}

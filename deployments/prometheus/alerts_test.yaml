@@ -1,0 +1,109 @@
+# Run with: promtool test rules alerts_test.yaml
+rule_files: [alerts.yaml]
+evaluation_interval: 30s
+tests:
+  - name: a healthy fleet, with old rejections and snapshot failures
+    interval: 1m
+    input_series:
+      - {series: 'margind_ready{instance="a"}', values: 1x60}
+      - {series: 'margind_ready{instance="b"}', values: 1x60}
+      - {series: 'margind_partitions{instance="a"}', values: 16x60}
+      - {series: 'margind_partitions_owned{instance="a"}', values: 8x60}
+      - {series: 'margind_partitions_owned{instance="b"}', values: 8x60}
+      - {series: 'margind_lag_events{instance="a"}', values: 40x60}
+      - {series: 'margind_checkpoint_sequence{instance="a"}', values: 0+1000x60}
+      - {series: 'margind_commit_failures_total{instance="a"}', values: 0+1x60}
+      - {series: 'margind_parked_trades{instance="a"}', values: 0x60}
+      - {series: 'margind_rejections_total{instance="a",reason="invalid"}', values: 3x60}
+      - {series: 'margind_snapshot_failures_total{instance="a"}', values: 1x60}
+      - {series: 'process_start_time_seconds{instance="a"}', values: 0x60}
+      - {series: 'margind_stuck{instance="a"}', values: 0x60}
+      - {series: 'margind_message_ids_total{instance="a",form="safe"}', values: 0+100x60}
+      # This worker has restarted, and read old inputs again.
+      - {series: 'margind_ready{instance="c"}', values: 1x39 0 0 1x20}
+      - {series: 'margind_message_ids_total{instance="c",form="unsafe"}', values: 9x39 0 5 9x20}
+      # Every commit takes from 0.256 s to 0.5 s.
+      - {series: 'margind_commit_seconds_bucket{instance="a",le="0.256"}', values: 0x60}
+      - {series: 'margind_commit_seconds_bucket{instance="a",le="0.5"}', values: 0+100x60}
+      - {series: 'margind_commit_seconds_count{instance="a"}', values: 0+100x60}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 45m, exp_samples: []}
+
+  - name: no worker is scraped
+    interval: 1m
+    alert_rule_test:
+      - alertname: MargindNoWorker
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "No worker is ready, so no margin call is being made."}
+
+  - name: a fleet in trouble
+    interval: 30s
+    input_series:
+      - {series: 'margind_ready{instance="a"}', values: 1x40}
+      - {series: 'margind_ready{instance="b"}', values: 0x40}
+      - {series: 'margind_partitions{instance="a"}', values: 16x40}
+      - {series: 'margind_partitions_owned{instance="a"}', values: 8x40}
+      - {series: 'margind_lag_events{instance="a"}', values: 200000x40}
+      - {series: 'margind_checkpoint_sequence{instance="a"}', values: 7x40}
+      - {series: 'margind_parked_trades{instance="a"}', values: 2x40}
+      - {series: 'margind_stuck{instance="b"}', values: 1x40}
+      - {series: 'margind_message_ids_total{instance="a",form="unsafe"}', values: 0+1x40}
+      # A denied commit takes a time-out of 4 s and a pause, so failures come slowly.
+      - {series: 'margind_commit_failures_total{instance="a"}', values: 0+5x40}
+      # Two commits in a hundred are slow.
+      - {series: 'margind_commit_seconds_bucket{instance="a",le="0.5"}', values: 0+98x40}
+      - {series: 'margind_commit_seconds_count{instance="a"}', values: 0+100x40}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="MargindNoSpareWorker"}', value: 1}
+          - {labels: '{alertname="MargindPartitionsUnowned"}', value: 1}
+          - {labels: '{alertname="MargindStalled"}', value: 1}
+          - {labels: '{alertname="MargindWorkerStuck"}', value: 1}
+          - {labels: '{alertname="MargindUnsafeMessageIDs"}', value: 1}
+          - {labels: '{alertname="MargindLagging"}', value: 1}
+          - {labels: '{alertname="MargindCommitsFailing"}', value: 1}
+          - {labels: '{alertname="MargindCommitsSlow"}', value: 1}
+          - {labels: '{alertname="MargindTradesParked"}', value: 1}
+
+  - name: a counter rises under a long-running worker
+    interval: 1m
+    input_series:
+      - {series: 'margind_rejections_total{instance="a",reason="invalid"}', values: 0x39 1x40}
+      - {series: 'margind_rejections_total{instance="a",reason="stale"}', values: 0x80}
+      - {series: 'margind_snapshot_failures_total{instance="a"}', values: 0x39 1x40}
+      - {series: 'process_start_time_seconds{instance="a"}', values: 0x80}
+    alert_rule_test: &fire-at-41m-and-then-clear
+      - {alertname: MargindEventsRejected, eval_time: 39m}
+      - {alertname: MargindSnapshotsFailing, eval_time: 39m}
+      - alertname: MargindEventsRejected
+        eval_time: 41m
+        exp_alerts:
+          - exp_labels: {severity: page, reason: invalid}
+            exp_annotations: {summary: "Events were rejected as invalid, and are not in the margins."}
+      - alertname: MargindSnapshotsFailing
+        eval_time: 41m
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations: {summary: "A snapshot could not be stored or restored, so a restart takes longer."}
+      - {alertname: MargindEventsRejected, eval_time: 47m}
+      - {alertname: MargindSnapshotsFailing, eval_time: 75m}
+
+  - name: a new pod has counted before its first scrape, which comes late
+    interval: 1m
+    input_series:
+      - {series: 'margind_rejections_total{instance="a",reason="invalid"}', values: _x40 1x40}
+      - {series: 'margind_snapshot_failures_total{instance="a"}', values: _x40 1x40}
+      - {series: 'process_start_time_seconds{instance="a"}', values: _x40 0x40}
+    alert_rule_test: *fire-at-41m-and-then-clear
+
+  - name: a worker restarts between two scrapes, and counts as far as before
+    interval: 1m
+    input_series:
+      - {series: 'margind_rejections_total{instance="a",reason="invalid"}', values: 1x80}
+      - {series: 'margind_snapshot_failures_total{instance="a"}', values: 1x80}
+      - {series: 'process_start_time_seconds{instance="a"}', values: 0x39 2390x40}
+    alert_rule_test: *fire-at-41m-and-then-clear
