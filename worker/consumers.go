@@ -14,10 +14,11 @@ import (
 var standardConsumers = []jetstream.ConsumerConfig{
 	{Durable: "calls", FilterSubject: events.AllCalls, MaxAckPending: 1},
 	{Durable: "statements", FilterSubject: events.AllStatements, MaxAckPending: 1},
+	{Durable: "withdrawals", FilterSubject: events.AllWithdrawals, MaxAckPending: 1},
 }
 
 // MakeConsumers creates the durable consumers of MARGIN_OUT for the margin-call
-// service and for settlement, unless they exist, and returns their state.
+// service, settlement and the platform, unless they exist, and returns their state.
 func MakeConsumers(ctx context.Context, js jetstream.JetStream) ([]*jetstream.ConsumerInfo, error) {
 	var consumers []*jetstream.ConsumerInfo
 	for _, config := range standardConsumers {

@@ -11,8 +11,6 @@ import (
 	"github.com/margind/margind/worker"
 )
 
-const latestAlerts = 1000
-
 func newAlerts(std stdio) *cobra.Command {
 	var flags listingFlags
 	command := &cobra.Command{
@@ -21,28 +19,15 @@ func newAlerts(std stdio) *cobra.Command {
 		Example: "  margind alerts\n  margind alerts --all --json\n  margind alerts --follow",
 		Args:    cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) error {
-			earlier := 0
 			return flags.print(ctx, std, listing{
 				query:    worker.OutputQuery{Subject: events.AllAlerts},
 				headings: []string{"TIME", "ALERT", "ACCOUNT", "CAUSE", "REASON", "MESSAGE"},
 				cells:    alertCells,
-				keep: func(kept []stored, next stored) []stored {
-					if len(kept) == latestAlerts {
-						kept, earlier = kept[1:], earlier+1
-					}
-					return append(kept, next)
-				},
-				arrange: func(kept []stored) []stored {
-					if earlier > 0 {
-						fmt.Fprintf(std.err, "Leaving out %s; --all prints them.\n", render.Count(earlier, "earlier alert"))
-					}
-					return kept
-				},
-				none: "No alerts.",
-			})
+				none:     "No alerts.",
+			}.latest(std, "alert"))
 		}),
 	}
-	flags.register(command.Flags(), fmt.Sprintf("print every alert stored so far, not only the latest %d", latestAlerts))
+	flags.register(command.Flags(), fmt.Sprintf("print every alert stored so far, not only the latest %d", latestListed))
 	return command
 }
 

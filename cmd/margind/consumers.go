@@ -13,10 +13,10 @@ func newConsumers(std stdio) *cobra.Command {
 	var server natsFlags
 	command := &cobra.Command{
 		Use:   "consumers",
-		Short: "Make the durable consumers for the margin-call service and for settlement",
-		Long: `Consumers makes the durable consumers "calls" and "statements" of MARGIN_OUT, unless
-they exist, and shows how far their readers are. The shipped permissions let those
-services read them, but not make them. Each starts at the first event ever stored.`,
+		Short: "Make the durable consumers for the margin-call service, settlement and the platform",
+		Long: `Consumers makes the durable consumers "calls", "statements" and "withdrawals" of
+MARGIN_OUT, unless they exist, and shows how far their readers are. The shipped permissions
+let those services read them, but not make them. Each starts at the first event ever stored.`,
 		Example: "  margind consumers",
 		Args:    cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) error {

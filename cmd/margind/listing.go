@@ -13,7 +13,7 @@ import (
 	"github.com/margind/margind/worker"
 )
 
-// listingFlags are those that calls and alerts share.
+// listingFlags are those that the listings of outputs share.
 type listingFlags struct {
 	server              natsFlags
 	all, follow, asJSON bool
@@ -41,6 +41,27 @@ type listing struct {
 	keep    func(kept []stored, next stored) []stored
 	arrange func(kept []stored) []stored
 	none    string
+}
+
+const latestListed = 1000
+
+// latest makes a listing show only the last events, and say how many it leaves out.
+func (l listing) latest(std stdio, noun string) listing {
+	earlier := 0
+	l.keep = func(kept []stored, next stored) []stored {
+		if len(kept) == latestListed {
+			kept = kept[1:]
+			earlier++
+		}
+		return append(kept, next)
+	}
+	l.arrange = func(kept []stored) []stored {
+		if earlier > 0 {
+			fmt.Fprintf(std.err, "Leaving out %s; --all prints them.\n", render.Count(earlier, "earlier "+noun))
+		}
+		return kept
+	}
+	return l
 }
 
 // print shows the events stored so far and then, with --follow, each new one.

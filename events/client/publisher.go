@@ -1,4 +1,4 @@
-// Package client publishes margind's input events and consumes its margin calls.
+// Package client publishes margind's input events, consumes its margin calls, and asks it for withdrawals.
 //
 // It is a convenience: the contract needs only a NATS client and one JSON object a message.
 package client

@@ -18,6 +18,7 @@ import (
 
 	"github.com/margind/margind/cmd/margind/internal/render"
 	"github.com/margind/margind/cmd/margind/internal/web"
+	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker"
 )
 
@@ -37,7 +38,8 @@ type console struct {
 	Config
 	templates *template.Template
 	book      bookIndex
-	alerts    alertFeed
+	alerts    *feed[*events.Alert]
+	answers   *feed[*events.Withdrawal]
 }
 
 // New returns the console's handler. Its background work ends with ctx.
@@ -46,7 +48,8 @@ func New(ctx context.Context, config Config) http.Handler {
 	if c.Now == nil {
 		c.Now = time.Now
 	}
-	c.alerts.start = func() { go c.alerts.follow(ctx, c.JetStream) }
+	c.alerts = newFeed[*events.Alert](ctx, c.JetStream, events.AllAlerts)
+	c.answers = newFeed[*events.Withdrawal](ctx, c.JetStream, events.AllWithdrawals)
 	c.templates = template.Must(web.Template().Funcs(template.FuncMap{
 		"contract": render.Contract,
 		"charge":   render.Charge,
@@ -65,6 +68,7 @@ func New(ctx context.Context, config Config) http.Handler {
 	mux.Handle("GET /accounts/{id}", show(c, "account", c.account))
 	mux.Handle("GET /parameters", show(c, "parameters", c.parameters))
 	mux.Handle("GET /alerts", show(c, "alerts", c.alertsAndParked))
+	mux.Handle("GET /withdrawals", show(c, "withdrawals", c.withdrawals))
 	mux.Handle("GET /fleet", show(c, "fleet", func(r *http.Request) (worker.Fleet, error) { return worker.FleetStatus(r.Context(), c.JetStream) }))
 	mux.Handle("GET /whatif", show(c, "whatif", c.whatIf))
 	mux.Handle("POST /whatif", show(c, "whatif", c.whatIf))

@@ -21,15 +21,16 @@ import (
 type list string
 
 const (
-	products  list = "products"
-	series    list = "series"
-	rates     list = "fx"
-	rules     list = "face_value_rules"
-	spreads   list = "product_spreads"
-	scenarios list = "scenarios"
+	products   list = "products"
+	series     list = "series"
+	rates      list = "fx"
+	rules      list = "face_value_rules"
+	spreads    list = "product_spreads"
+	scenarios  list = "scenarios"
+	settlement list = "settlement"
 )
 
-var lists = []list{products, series, rates, rules, spreads, scenarios}
+var lists = []list{products, series, rates, rules, spreads, scenarios, settlement}
 
 // row holds a row's values by the columns of a sheet of parameters.
 type row map[string]string
@@ -38,7 +39,7 @@ var (
 	textColumns = strings.Fields("code isin category clearing_code series class currency exercise product_1 product_2")
 	allColumns  = append(slices.Clone(textColumns), strings.Fields(`margin price_range contract_size spread_discount_pct spread_charge
 		spread_range delivery_pct vol_range_pct short_option_minimum_pct rate under_years up_to_years factor minimum
-		ratio_1 ratio_2 credit_pct extreme_multiple extreme_cover_pct lookahead_days buffer_pct`)...)
+		ratio_1 ratio_2 credit_pct extreme_multiple extreme_cover_pct lookahead_days settlement_days buffer_pct`)...)
 )
 
 func isNumber(column string) bool { return !slices.Contains(textColumns, column) }
@@ -83,6 +84,9 @@ func rowsOf(change *events.ParametersChanged) map[list][]row {
 	}
 	if change.Scenarios != nil {
 		rows[scenarios] = []row{rowOf(*change.Scenarios)}
+	}
+	if change.SettlementDays != nil {
+		rows[settlement] = []row{{"settlement_days": fmt.Sprint(*change.SettlementDays)}}
 	}
 	return rows
 }
