@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"golang.org/x/text/encoding"
 
@@ -31,6 +32,8 @@ var ErrNoEffectiveDate = errors.New("the announcement gives no effective date")
 // ErrNoMarket means that [Options.Market] is empty.
 var ErrNoMarket = errors.New("an announcement does not name its market; give it with --market")
 
+var errTooLong = fmt.Errorf("the text is longer than the %d MiB that an announcement may have; check that it is the right file", maxTextBytes>>20)
+
 // Options say what an announcement does not.
 type Options struct {
 	// Market is required.
@@ -45,7 +48,7 @@ type Options struct {
 
 // Warning is something that a person should check against the original.
 type Warning struct {
-	// Line counts from 1. For a PDF it is a line of the extracted text.
+	// Line counts from 1. For a PDF it is a line of the extracted text, and Message ends with the page.
 	Line    int
 	Message string
 }
@@ -69,12 +72,17 @@ func Read(ctx context.Context, r io.Reader, options Options) (*events.Parameters
 	}
 	change, err := d.event(options)
 	slices.SortStableFunc(d.warnings, func(a, b Warning) int { return cmp.Compare(a.Line, b.Line) })
+	if d.isPDF {
+		for i, w := range d.warnings {
+			d.warnings[i].Message += fmt.Sprintf(" (page %d)", d.places[w.Line-1].page)
+		}
+	}
 	return change, slices.Compact(d.warnings), err
 }
 
 func readText(data []byte, given encoding.Encoding) (*document, error) {
 	if len(data) > maxTextBytes {
-		return nil, fmt.Errorf("the text is longer than the %d MiB that an announcement may have; check that it is the right file", maxTextBytes>>20)
+		return nil, errTooLong
 	}
 	from, _, err := textfile.Detect(bytes.NewReader(data), given)
 	if err != nil {
@@ -84,8 +92,19 @@ func readText(data []byte, given encoding.Encoding) (*document, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := newDocument(string(text))
+	plain := plainText(string(text))
+	d := newDocument(plain, placesInText(plain))
+	d.hasTabs = strings.ContainsAny(plain, "\t|")
+	d.read()
+	return d, nil
+}
+
+func (d *document) read() {
 	d.readFurniture()
+	d.readRunningLines()
+	if len(d.running) > 0 {
+		d.readFurniture() // that which a page break had cut in two
+	}
 	d.readDates()
 	notes := d.readNotes()
 	d.readFaceValueRules()
@@ -96,7 +115,6 @@ func readText(data []byte, given encoding.Encoding) (*document, error) {
 		apply()
 	}
 	d.applySpreads()
-	return d, nil
 }
 
 func (d *document) event(options Options) (*events.ParametersChanged, error) {
@@ -123,7 +141,8 @@ func (d *document) event(options Options) (*events.ParametersChanged, error) {
 	if d.effective.value != 0 && d.effective.value != change.EffectiveDate {
 		d.warnf(d.effective.line, "the text is effective from %s, but %s is used, as asked", d.effective.value, change.EffectiveDate)
 	}
-	change.ID, change.Time = contentid.Parameters(change, ""), change.EffectiveDate.Time()
+	change.ID = contentid.Parameters(change, "")
+	change.Time = change.EffectiveDate.Time()
 	if _, err := events.Encode(change); err != nil {
 		return nil, fmt.Errorf("the figures make no valid event: %w", err)
 	}

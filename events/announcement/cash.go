@@ -38,16 +38,21 @@ func (r *rowReader) readShare(l line) bool {
 	}
 	r.rest = r.rest[used:]
 	centred := at == 0 && l.indented && len(r.pending) > 0 && !r.pending[len(r.pending)-1].indented
-	name, _ := r.name(l, l.words[:at])
-	if centred && r.nameEndsBelow() {
-		name, r.rest = append(name, r.rest[0].words...), r.rest[1:]
+	name := r.name(l, l.words[:at])
+	if centred && !l.isWhole && r.nameEndsBelow() {
+		name.words = joinWrapped(name.words, r.rest[0].words)
+		r.rest = r.rest[1:]
 	}
 	row := events.ProductRow{
-		Code: events.ProductCode(join(name)), ISIN: events.ISIN(l.words[at]), Category: r.tableAt(l.number).category, Margin: &margin,
+		Code: events.ProductCode(join(name.words)), ISIN: events.ISIN(l.words[at]), Category: r.tableAt(l.number).category, Margin: &margin,
 	}
-	if row.Code == "" {
+	switch {
+	case name.isDoubtful || isPartial(name.words):
+		r.warnf(l.number, "the name of %s is left out, since it is unsure: it may be all or part of %q; its ISIN is its code", row.ISIN, row.Code)
 		row.Code = events.ProductCode(row.ISIN)
+	case row.Code == "":
 		r.warnf(l.number, "%s has no name, so its ISIN is its code", row.ISIN)
+		row.Code = events.ProductCode(row.ISIN)
 	}
 	if !luhn.Fits(row.ISIN) {
 		r.warnf(l.number, "%s: the check digit of the ISIN %s is wrong; it is kept as printed", row.Code, row.ISIN)
@@ -73,13 +78,16 @@ func (r *rowReader) margin(l line, words []string) (margin decimal.Decimal, used
 		words = words[1:]
 	}
 	if len(words) == 0 && r.wrappedFigures() > 0 {
-		words, used = withoutGaps(r.rest[0].words), 1
+		words = withoutGaps(r.rest[0].words)
+		used = 1
 	}
 	if r.wrappedFigures() > used && thousands.MatchString(r.rest[used].String()) {
-		words, used = slices.Concat(words, withoutGaps(r.rest[used].words)), used+1
+		words = slices.Concat(words, withoutGaps(r.rest[used].words))
+		used++
 		r.warnf(l.number, "the margin %s is put together from two lines; check it", join(words))
 	}
-	if margin, ok = amount(words); ok && len(words) == 1 && groupedNumber.MatchString(words[0]) {
+	margin, ok = amount(words)
+	if ok && len(words) == 1 && groupedNumber.MatchString(words[0]) {
 		r.warnf(l.number, "the margin %s is read as %s; check it", words[0], margin)
 	}
 	if ok && margin.IsZero() {
@@ -107,13 +115,14 @@ func (r *rowReader) readSpread(l line) bool {
 	for wrapped := 0; ; wrapped++ {
 		if found, ok := r.splitSpread(words); ok {
 			r.passOver(len(r.pending) - wrapped)
-			r.spreads, r.pending = append(r.spreads, located[spread]{l.number, found}), nil
+			r.spreads = append(r.spreads, located[spread]{l.number, found})
+			r.pending = nil
 			return true
 		}
 		if wrapped == len(r.pending) {
 			return false
 		}
-		words = append(withoutGaps(r.pending[len(r.pending)-1-wrapped].words), words...)
+		words = joinWrapped(withoutGaps(r.pending[len(r.pending)-1-wrapped].words), words)
 	}
 }
 
@@ -123,7 +132,8 @@ func (r *rowReader) splitSpread(words []string) (found spread, ok bool) {
 		charge, isCharge := amount(words[end+2:])
 		name := join(words[1:end])
 		if isCharge && words[end+1] == "2" && pageNumber.MatchString(words[end]) && (!ok || r.lookUp(name) != nil) {
-			found, ok = spread{name, charge}, true
+			found = spread{name, charge}
+			ok = true
 		}
 	}
 	return found, ok
@@ -140,7 +150,8 @@ func (d *document) applySpreads() {
 			d.warnf(s.line, "%s has a spread charge already; the higher one is kept", row.Code)
 			s.value.charge = decimal.Max(s.value.charge, *row.SpreadCharge)
 		}
-		if row.SpreadCharge = &s.value.charge; row.SpreadDiscountPct != nil {
+		row.SpreadCharge = &s.value.charge
+		if row.SpreadDiscountPct != nil {
 			d.checkSpreadCharge(s.line, row)
 		} else if !roundsTo(two.Mul(*row.Margin), s.value.charge) {
 			d.warnf(s.line, "%s: the printed spread charge %s is used, but no note gives the discount that would explain it", row.Code, s.value.charge)
@@ -171,7 +182,8 @@ func (d *document) readFaceValueRules() {
 			d.warnf(line, "not read: %q", m.groups[0])
 			continue
 		}
-		rule.Factor, rule.Minimum = factor, minimum
+		rule.Factor = factor
+		rule.Minimum = minimum
 		if !strings.EqualFold(m.groups[6], m.groups[1]) {
 			d.warnf(line, "the rule is taken for %s, but its formula names %s", m.groups[1], m.groups[6])
 		}
@@ -184,13 +196,15 @@ func (d *document) readFaceValueRules() {
 		case bound != "":
 			from = int(m.number(3).IntPart())
 		case m.groups[4] != "":
-			from, rule.UpToYears = int(m.number(4).IntPart()), int(m.number(5).IntPart())
+			from = int(m.number(4).IntPart())
+			rule.UpToYears = int(m.number(5).IntPart())
 		}
 		if m.groups[2]+m.groups[4] != "" {
 			rule.Class = events.GovernmentBond
 		}
 		d.checkTerm(line, rule, from)
-		d.rules, d.cashAt = append(d.rules, &located[events.FaceValueRule]{line, rule}), line
+		d.rules = append(d.rules, &located[events.FaceValueRule]{line, rule})
+		d.cashAt = line
 	}
 }
 
@@ -200,7 +214,8 @@ func (d *document) checkTerm(line int, rule events.FaceValueRule, from int) {
 	reached := 0
 	for _, earlier := range slices.Backward(d.rules) {
 		if e := earlier.value; e.Class == rule.Class && e.Currency == rule.Currency {
-			if reached = e.UnderYears + e.UpToYears; reached == 0 {
+			reached = e.UnderYears + e.UpToYears
+			if reached == 0 {
 				d.warnf(line, "this rule never applies, since the one on line %d covers every term", earlier.line)
 				return
 			}

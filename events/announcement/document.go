@@ -20,7 +20,12 @@ import (
 type document struct {
 	text       []byte
 	lineStarts []int
-	warnings   []Warning
+	// places are those of the lines. In a text with tabs they say nothing about columns.
+	places         []place
+	isPDF, hasTabs bool
+	// running are the heads and feet that were blanked out.
+	running  []line
+	warnings []Warning
 
 	effective located[events.Date]
 	signed    events.Date
@@ -52,8 +57,9 @@ func values[T any](rows []*located[T]) (all []T) {
 // columnGap is what surely parts two columns. It is rewritten as a tab.
 var columnGap = regexp.MustCompile(`[ \t]*[\t|][ \t|]*| {3,}`)
 
-func newDocument(text string) *document {
-	text = strings.Map(func(r rune) rune {
+// plainText leaves one form of each letter and space, and no bullets.
+func plainText(text string) string {
+	return strings.Map(func(r rune) rune {
 		switch {
 		case r == '\n' || r == '\t' || r == '\f':
 			return r
@@ -64,8 +70,11 @@ func newDocument(text string) *document {
 		}
 		return r
 	}, norm.NFC.String(text))
+}
+
+func newDocument(text string, places []place) *document {
 	d := &document{
-		text: []byte(columnGap.ReplaceAllString(text, "\t") + "\n"), lineStarts: []int{0},
+		text: []byte(columnGap.ReplaceAllString(text, "\t") + "\n"), lineStarts: []int{0}, places: places,
 		byName: map[string]*located[events.ProductRow]{}, seriesByName: map[string]*located[events.SeriesRow]{},
 	}
 	for i, c := range d.text {
@@ -85,6 +94,18 @@ func (d *document) warnf(line int, format string, args ...any) {
 func (d *document) lineAt(offset int) int {
 	line, _ := slices.BinarySearch(d.lineStarts, offset+1)
 	return line
+}
+
+// bounds returns the offsets at which a line starts and ends.
+func (d *document) bounds(line int) (start, end int) { return d.lineStarts[line-1], d.lineStarts[line] }
+
+// blank overwrites a part of the text with spaces, and keeps its lines.
+func (d *document) blank(start, end int) {
+	for i := start; i < end; i++ {
+		if d.text[i] != '\n' {
+			d.text[i] = ' '
+		}
+	}
 }
 
 // phrase compiles a pattern that ignores case, and in which a space stands for any
@@ -115,14 +136,15 @@ func (d *document) take(p pattern) (matches []match) {
 		for i := range m.groups {
 			if start, end := at[2*i], at[2*i+1]; start >= 0 {
 				text := bytes.TrimLeft(d.text[start:end], " \t\n\f")
-				m.groups[i], m.lines[i] = strings.Join(strings.Fields(string(text)), " "), d.lineAt(end-len(text))
+				var words []string
+				for part := range strings.Lines(string(text)) {
+					words = joinWrapped(words, strings.Fields(part))
+				}
+				m.groups[i] = strings.Join(words, " ")
+				m.lines[i] = d.lineAt(end - len(text))
 			}
 		}
-		for i := at[0]; i < at[1]; i++ {
-			if d.text[i] != '\n' {
-				d.text[i] = ' '
-			}
-		}
+		d.blank(at[0], at[1])
 		matches = append(matches, m)
 	}
 	return matches
@@ -163,11 +185,13 @@ func (d *document) addProduct(line int, row events.ProductRow) {
 		if !weight(row).GreaterThan(weight(earlier.value)) || other != nil && other != earlier {
 			return
 		}
-		*earlier, added = *added, earlier
+		*earlier = *added
+		added = earlier
 	} else {
 		d.products = append(d.products, added)
 	}
-	if d.byName[code] = added; row.ISIN != "" {
+	d.byName[code] = added
+	if row.ISIN != "" {
 		d.byName[string(row.ISIN)] = added
 	}
 }
@@ -188,5 +212,6 @@ func (d *document) addSeries(line int, name string, margin decimal.Decimal) {
 		return
 	}
 	added := &located[events.SeriesRow]{line, events.SeriesRow{Name: events.SeriesName(name), Margin: margin}}
-	d.series, d.seriesByName[events.Fold(name)] = append(d.series, added), added
+	d.series = append(d.series, added)
+	d.seriesByName[events.Fold(name)] = added
 }

@@ -49,14 +49,16 @@ func (r *rowReader) readFutures(l line) bool {
 	for wrapped := range r.linesOf(scannedFigure) + 1 {
 		for _, row := range futuresRows(r.withNext(after, wrapped), currencyPair.MatchString(text)) {
 			if best == nil || row.misfit < best.misfit {
-				best, used = &row, wrapped
+				best = &row
+				used = wrapped
 			}
 		}
 	}
 	if best == nil {
 		return false
 	}
-	name, first := r.name(l, before)
+	found := r.name(l, before)
+	name := found.words
 	for len(name) > 1 && isFlag(name[len(name)-1]) {
 		name = name[:len(name)-1]
 	}
@@ -64,15 +66,22 @@ func (r *rowReader) readFutures(l line) bool {
 		return false
 	}
 	r.rest = r.rest[used:]
+	if found.isDoubtful || isPartial(name) {
+		r.warnUnsureFigures(l.number, join(after), name)
+		return true
+	}
 	illegible := ""
 	switch last := name[len(name)-1]; {
 	case len(name) > 1 && clearingCode.MatchString(last):
-		best.ClearingCode, name = last, name[:len(name)-1]
+		best.ClearingCode = last
+		name = name[:len(name)-1]
 	case len(name) > 1 && best.DeliveryPct != nil && len(last) <= 4 && digit.MatchString(last):
-		illegible, name = last, name[:len(name)-1]
+		illegible = last
+		name = name[:len(name)-1]
 	}
-	if best.Code = events.ProductCode(join(name)); illegible != "" {
-		r.warnf(first, "%s: the clearing code %q is illegible, and is left out", best.Code, illegible)
+	best.Code = events.ProductCode(join(name))
+	if illegible != "" {
+		r.warnf(found.line, "%s: the clearing code %q is illegible, and is left out", best.Code, illegible)
 	}
 	r.checkFutures(l.number, best)
 	if best.DeliveryPct != nil && best.DeliveryPct.IsZero() {
@@ -105,21 +114,28 @@ func futuresRows(words []string, isPair bool) (rows []futuresRow) {
 	case words[at] == "%":
 		for _, f := range splits(figures, amount, percentage, amount) {
 			row := futuresRow{ProductRow: base, misfit: misfit(spreadOf(f[0], f[1]), f[2])}
-			row.Margin, row.SpreadDiscountPct, row.SpreadCharge = &f[0], &f[1], &f[2]
+			row.Margin = &f[0]
+			row.SpreadDiscountPct = &f[1]
+			row.SpreadCharge = &f[2]
 			rows = append(rows, row)
 		}
 	case isPair || oneSign:
 		for _, f := range splits(figures, amount, percentage, number) {
 			if base.PriceRange != nil && base.Currency != "" && f[0].IsPositive() {
 				row := futuresRow{ProductRow: base, misfit: misfit(spreadOf(*base.PriceRange, f[1]), f[2])}
-				row.ContractSize, row.SpreadDiscountPct, row.SpreadRange = &f[0], &f[1], &f[2]
+				row.ContractSize = &f[0]
+				row.SpreadDiscountPct = &f[1]
+				row.SpreadRange = &f[2]
 				rows = append(rows, row)
 			}
 		}
 	default:
 		for _, f := range splits(figures, amount, percentage, amount, percentage, amount) {
 			row := futuresRow{ProductRow: base, addOn: f[4], misfit: misfit(spreadOf(f[0], f[1]), f[2]) + misfit(f[0].Mul(f[3]).Shift(-2), f[4])}
-			row.Margin, row.SpreadDiscountPct, row.SpreadCharge, row.DeliveryPct = &f[0], &f[1], &f[2], &f[3]
+			row.Margin = &f[0]
+			row.SpreadDiscountPct = &f[1]
+			row.SpreadCharge = &f[2]
+			row.DeliveryPct = &f[3]
 			rows = append(rows, row)
 		}
 	}
@@ -165,7 +181,8 @@ func (r *rowReader) readRate(l line) bool {
 		return false
 	}
 	if len(words) == 1 && r.wrappedFigures() > 0 {
-		words, used = withoutGaps(r.withNext(words, 1)), 1
+		words = withoutGaps(r.withNext(words, 1))
+		used = 1
 	}
 	rate, ok := number(words[1:])
 	if !ok || !rate.IsPositive() {

@@ -14,7 +14,6 @@ import (
 var furniture = []pattern{
 	phrase(`\*?~certificates belonging to [a-z\s]{0,80}?requirements\.?[\x20\t]*(?:\d{1,2}[\x20\t]*$)?`),
 	phrase(`^[\x20\t\f]*(?:page \d+(?:~(?:of|/)~\d+)?|-[\x20\t]*\d+[\x20\t]*-|\d{1,2}\x20?/\x20?\d{1,2}|\d+\.\x20?oldal)[\x20\t]*$`),
-	phrase(`^[\x20\t]*\d{1,2}\s*\f`),
 	phrase(`\b(?:based on|on (?:the )?basis of) [^\d:]{0,240}?listed below[.:]?`),
 	phrase(`^[^\n]*\bKELER[^\n]{0,12}announcement(?:[^\d]{0,24}?\d+/\d{4}\.?|[^\n]{0,24}$)`),
 	phrase(`^[^\n\d%]*(?:keler~ccp|www\.)[^\n\d%]*(?:page\x20\d+(?:\x20?(?:of|/)\x20?\d+)?|\d{1,2})?[\x20\t]*$`),
@@ -47,8 +46,15 @@ func (d *document) readDates() {
 			d.warnf(m.lines[0], "a second effective date, %s, is not used: every row applies from one date", date)
 		}
 	}
+	for _, l := range d.running {
+		groups := effectiveDate().FindStringSubmatch(l.String())
+		if groups != nil && d.effective.value == 0 {
+			d.effective = located[events.Date]{l.number, d.date(match{groups: groups, lines: []int{l.number, l.number}})}
+		}
+	}
 	for _, m := range d.take(signingDate) {
-		if d.signed = d.date(m); d.signed > d.effective.value && d.effective.value != 0 {
+		d.signed = d.date(m)
+		if d.signed > d.effective.value && d.effective.value != 0 {
 			d.warnf(m.lines[0], "signed on %s, after its effective date of %s; check both dates", d.signed, d.effective.value)
 		}
 	}
@@ -82,7 +88,7 @@ type table struct {
 }
 
 const (
-	marginColumn = `initial margin to maximum price change(?:~\((\w+)~/~piece\))?`
+	marginColumn = `(initial) margin to maximum price change(?:~\((\w+)~/~piece\))?`
 	// title may wrap after its first word.
 	title = `^[\x20\t\f]*((?:\pL+\x20?\n)?\pL[^\n\d]{0,60}?)[\x20\t]*`
 )
@@ -123,12 +129,26 @@ func (d *document) readHeadings() {
 	for _, m := range d.take(categoryTitle) {
 		add(m, productTable, m.groups[1])
 	}
+	before := d.draft()
+	headingLines := map[int]bool{}
+	for _, t := range d.tables {
+		headingLines[t.line] = true
+	}
 	for _, m := range d.take(titledColumn) {
-		if category := strings.TrimSpace(columnNames().ReplaceAllString(m.groups[1], "")); category != "" {
+		category := strings.TrimSpace(columnNames().ReplaceAllString(m.groups[1], ""))
+		for line := m.lines[1] + 1; line <= m.lines[2] && m.groups[1] != ""; line++ {
+			if headingLines[line] { // the column has its title, and the text above is the end of the last table
+				start, end := d.lineStarts[m.lines[1]-1], d.lineStarts[line-1]
+				copy(d.text[start:end], before.text[start:end])
+				category = ""
+				break
+			}
+		}
+		if category != "" {
 			add(m, productTable, category)
 		}
-		if unit := m.groups[2]; unit != "" && !strings.EqualFold(unit, events.HUF) && !strings.EqualFold(unit, "Ft") {
-			d.warnf(m.lines[2], "this table's margins are in %s, but they are taken as HUF; convert them", unit)
+		if unit := m.groups[3]; unit != "" && !strings.EqualFold(unit, events.HUF) && !strings.EqualFold(unit, "Ft") {
+			d.warnf(m.lines[3], "this table's margins are in %s, but they are taken as HUF; convert them", unit)
 		}
 	}
 	for _, p := range otherColumns {

@@ -110,7 +110,8 @@ func (d *document) readNotes() []func() {
 func (n *noteReader) readBuffers() {
 	previous := 0
 	for _, m := range n.take(bufferNote) {
-		from, to, buffer := previous, m.lines[1], m.number(1)
+		from, to := previous, m.lines[1]
+		buffer := m.number(1)
 		previous = to
 		n.forNamed = append(n.forNamed, func() {
 			for _, row := range between(n.products, from, to) {
@@ -161,7 +162,8 @@ func (n *noteReader) readLists() {
 	var current *figure
 	for _, m := range n.take(listItems) {
 		for ; len(headings) > 0 && headings[0].lines[0] <= m.lines[1]; headings = headings[1:] {
-			if current = &discount; headings[0].groups[1] != "" {
+			current = &discount
+			if headings[0].groups[1] != "" {
 				current = &volatility
 			}
 		}

@@ -23,6 +23,13 @@ type line struct {
 	spaced bool
 	// indented is set when a gap comes before its first word.
 	indented bool
+	place
+	// written and lastWritten count its first and last part in the order of the text, and order counts it from the top.
+	written, lastWritten, order int
+	// isWhole is set when its place has settled its name, so that no other line is part of it.
+	isWhole bool
+	// doubtfulName is what may be its name, where its place has settled nothing.
+	doubtfulName []string
 }
 
 func (l line) String() string { return join(l.words) }
@@ -38,11 +45,16 @@ var word = regexp.MustCompile(`[^\s%]+|%|\t`)
 func (d *document) lines() (lines []line) {
 	offset, spaced := 0, true
 	for text := range bytes.Lines(d.text) {
-		if words := word.FindAllString(string(bytes.TrimSpace(text)), -1); len(words) > 0 {
-			lines, spaced = append(lines, line{number: d.lineAt(offset), words: words, spaced: spaced, indented: text[0] == '\t'}), false
-		} else {
-			spaced = true
+		words := word.FindAllString(string(bytes.TrimSpace(text)), -1)
+		if len(words) > 0 {
+			l := line{number: d.lineAt(offset), words: words, spaced: spaced, indented: text[0] == '\t'}
+			l.place = d.places[l.number-1]
+			if digit.MatchString(words[len(words)-1]) { // a line that was unwrapped is level with its figures
+				l.y = d.places[d.lineAt(offset+len(bytes.TrimRight(text, " \t\n"))-1)-1].y
+			}
+			lines = append(lines, l)
 		}
+		spaced = len(words) == 0
 		offset += len(text)
 	}
 	return lines
@@ -62,7 +74,7 @@ type rowReader struct {
 func (d *document) readRows() {
 	d.unwrap(months)
 	d.unwrap(spreadLegs)
-	r := &rowReader{document: d, rest: d.lines()}
+	r := &rowReader{document: d, rest: d.withWholeNames(d.lines())}
 	spaced := 0
 	for _, l := range r.rest {
 		if l.spaced {
@@ -75,9 +87,10 @@ func (d *document) readRows() {
 		l := r.rest[0]
 		r.rest = r.rest[1:]
 		if len(l.words) > maxRowWords || !r.readRow(l) {
-			if r.pending = append(r.pending, l); len(r.pending) > maxWrappedLines {
-				r.passOver(1)
-			}
+			r.pending = append(r.pending, l)
+		}
+		if len(r.pending) > maxWrappedLines {
+			r.passOver(1)
 		}
 	}
 	r.passOver(len(r.pending))
@@ -113,49 +126,6 @@ func (r *rowReader) passOver(count int) {
 		}
 	}
 	r.pending = r.pending[count:]
-}
-
-// name returns the words of a row's name: those on its own line, after the pending
-// lines that belong to it. It reports the other pending lines.
-func (r *rowReader) name(l line, own []string) (words []string, first int) {
-	words, next := withoutGaps(own), l
-	sure := true
-	for len(r.pending) > 0 {
-		last := r.pending[len(r.pending)-1]
-		joins, certain := r.startsName(last, next, words)
-		if !joins {
-			break
-		}
-		words, next, sure = append(withoutGaps(last.words), words...), last, sure && certain
-		r.pending = r.pending[:len(r.pending)-1]
-	}
-	r.passOver(len(r.pending))
-	if !sure {
-		r.warnf(next.number, "lines %d to %d are read as one name, %q; check that they are", next.number, l.number, join(words))
-	}
-	return words, next.number
-}
-
-// startsName judges whether a line is the start of the name that goes on in the next.
-func (r *rowReader) startsName(l, next line, name []string) (joins, certain bool) {
-	text, endsInNumber, table := l.String(), digit.MatchString(l.words[len(l.words)-1]), r.tableAt(l.number)
-	namesOnly := table.kind == longShortTable // its figures are on lines of their own
-	switch {
-	case prose.MatchString(text), columnWord.MatchString(text), isinLike.MatchString(text), months().MatchString(text), sideRow.MatchString(text),
-		sideWord.MatchString(l.words[0]) && r.inSeries(l), len(l.words)+len(name) > maxRowWords/3:
-		return false, false
-	case len(name) == 0 || onlyCodeAndFlags(name):
-		return !pageNumber.MatchString(text) || !l.spaced, true
-	case slices.Contains(l.words, gap), r.issuers[name[0]] && r.issuers[l.words[0]] && len(l.words) > 1:
-		return false, false
-	case !next.spaced:
-		// A line that ends in a number may be a damaged row, unless the layout marks rows in another way.
-		rowsAreMarked := r.doubleSpaced || slices.Contains(next.words, gap) || r.inSeries(l)
-		return !endsInNumber || rowsAreMarked, !endsInNumber || namesOnly
-	case namesOnly:
-		return !pageNumber.MatchString(text), false
-	}
-	return !endsInNumber && !r.isTitle(l), false
 }
 
 // isTitle reports whether a line stands above the first table, or reads like a heading.

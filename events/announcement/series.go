@@ -17,12 +17,10 @@ type certificates struct {
 	inner map[string]bool
 	// usual is the highest margin that can be read in only one way.
 	usual decimal.Decimal
-	// pair is the series whose Long or Short row is still to come.
-	pair struct {
-		located[string]
-		side   string
-		margin decimal.Decimal
-	}
+	// leadingSide is the side whose row comes first under a name.
+	leadingSide string
+	// waiting is the leading row of a pair, while the other is still to come.
+	waiting *sideFigure
 }
 
 var (
@@ -31,8 +29,8 @@ var (
 	letter   = regexp.MustCompile(`\pL`)
 )
 
-func (r *rowReader) inSeries(l line) bool {
-	kind := r.tableAt(l.number).kind
+func (d *document) inSeries(l line) bool {
+	kind := d.tableAt(l.number).kind
 	return kind == seriesTable || kind == longShortTable
 }
 
@@ -46,7 +44,9 @@ func trailingFigures(words []string) int {
 }
 
 func (r *rowReader) surveySeries() {
-	r.issuers, r.inner = map[string]bool{}, map[string]bool{}
+	r.issuers = map[string]bool{}
+	r.inner = map[string]bool{}
+	r.leadingSide = leadingSide(r.rest)
 	starts, afterRow := map[string]int{}, true
 	for _, l := range r.rest {
 		if !r.inSeries(l) {
@@ -59,64 +59,18 @@ func (r *rowReader) surveySeries() {
 			r.issuers[words[0]] = starts[words[0]] > 1
 		}
 		for i := 1; i < end; i++ {
-			r.inner[words[i]], r.inner[words[i-1]+" "+words[i]] = true, true
+			r.inner[words[i]] = true
+			r.inner[words[i-1]+" "+words[i]] = true
 		}
 		margin, ok := amount(words[end:])
-		if afterRow = ok; !ok {
+		afterRow = ok
+		if !ok {
 			continue
 		}
 		if _, splittable := amount(words[end+1:]); !splittable || len(words[end]) == 1 || sideRow.MatchString(l.String()) {
 			r.usual = decimal.Max(r.usual, margin)
 		}
 	}
-}
-
-// readLongShort reads one of the two series that share a name.
-func (r *rowReader) readLongShort(l line) bool {
-	words := withoutGaps(l.words)
-	at := trailingFigures(words) - 1
-	// Among shares, "X INDEX SHORT 600" is a row that has lost its ISIN.
-	amongShares := r.tableAt(l.number).kind == productTable && len(r.products) > 0 && len(r.series) == 0
-	if at < 0 || !sideWord.MatchString(words[at]) || isinLike.MatchString(l.String()) || at > 0 && amongShares {
-		return false
-	}
-	margin, used, ok := r.margin(l, words[at+1:])
-	if !ok {
-		return false
-	}
-	r.rest = r.rest[used:]
-	side := strings.ToUpper(words[at][:1]) + strings.ToLower(words[at][1:])
-	if last := len(r.pending) - 1; last > 0 && sideWord.MatchString(r.pending[last].words[0]) && r.pair.side == "" {
-		r.warnf(r.pending[last].number, "not read: %.120q", r.pending[last])
-		r.pending = r.pending[:last]
-	}
-	name, _ := r.name(l, words[:at])
-	switch pair := &r.pair; {
-	case pair.side != "" && pair.side != side && pair.value == "" && len(name) > 0: // the name stands between its rows
-		r.addSeries(pair.line, join(name)+" "+pair.side, pair.margin)
-		r.addSeries(l.number, join(name)+" "+side, margin)
-		pair.side = ""
-	case pair.side != "" && pair.side != side && pair.value != "" && (len(name) == 0 || join(name) == pair.value):
-		r.addSeries(l.number, pair.value+" "+side, margin)
-		pair.side = ""
-	default:
-		r.closeSeries()
-		if pair.line, pair.value, pair.side, pair.margin = l.number, join(name), side, margin; pair.value != "" {
-			r.addSeries(l.number, pair.value+" "+side, margin)
-		}
-	}
-	return true
-}
-
-// closeSeries reports a Long row that got no Short row, or the reverse.
-func (r *rowReader) closeSeries() {
-	switch pair := r.pair; {
-	case pair.side != "" && pair.value == "":
-		r.warnf(pair.line, "not read: \"%s %s\" has no name above it", pair.side, pair.margin)
-	case pair.side != "" && r.tableAt(pair.line).kind == longShortTable:
-		r.warnf(pair.line, "%s has only a %s row", pair.value, pair.side)
-	}
-	r.pair.side = ""
 }
 
 // readSeries reads a row of name and margin.
@@ -140,14 +94,19 @@ func (r *rowReader) readSeries(l line) bool {
 		return false
 	}
 	r.rest = r.rest[used:]
-	name, _ := r.name(l, l.words[:start])
-	if len(name) == 0 {
+	name := r.name(l, l.words[:start])
+	if len(name.words) == 0 {
 		return false
 	}
-	if !sure {
-		r.warnf(l.number, "%q is read as the series %q with a margin of %s; check where the name ends", text, join(name), margin)
+	r.closeSeries()
+	if name.isDoubtful || isPartial(name.words) {
+		r.warnUnsureFigures(l.number, margin.String(), name.words)
+		return true
 	}
-	r.addSeries(l.number, join(name), margin)
+	if !sure {
+		r.warnf(l.number, "%q is read as the series %q with a margin of %s; check where the name ends", text, join(name.words), margin)
+	}
+	r.addSeries(l.number, join(name.words), margin)
 	return true
 }
 

@@ -1,0 +1,279 @@
+package announcement
+
+import (
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// In a table that is set in columns, a name may wrap in its cell, and its figures may stand beside
+// its first line, its middle or its last. This file finds the pieces, and owners.go matches them.
+
+// figures are those of one name: a row's, or a Long and a Short row's.
+type figures struct {
+	// rows hold only the words after the name.
+	rows []line
+	// firstOwn and endOwn bound the name lines that are level with the rows, or between them.
+	firstOwn, endOwn int
+}
+
+// nameLine is a line of the column of names.
+type nameLine struct {
+	line
+	// isAlone is set if it has no figures beside it.
+	isAlone bool
+}
+
+// stretch is a run of a table's lines with nothing else between them.
+type stretch struct {
+	kind    tableKind
+	names   []nameLine
+	figures []figures
+}
+
+// withWholeNames returns the lines with each wrapped name on the line of its figures.
+// It leaves out, and reports, whatever has no sure owner. A text with no columns stays as it is.
+func (d *document) withWholeNames(lines []line) []line {
+	rows := d.tableRows(lines)
+	if !d.hasColumns(rows) {
+		return lines
+	}
+	var whole []line
+	var stretches []*stretch
+	var current *stretch
+	starts := d.figureStarts(rows)
+	for i, l := range rows {
+		at := starts[i]
+		if at < 0 && !isInNameColumn(rows, starts, i) {
+			whole = append(whole, l)
+			current = nil
+			continue
+		}
+		if current == nil || !d.inOneTable(rows[i-1], l) {
+			current = &stretch{kind: d.tableAt(l.number).kind}
+			stretches = append(stretches, current)
+		}
+		current.add(l, at)
+	}
+	whole = append(whole, d.matchOwners(stretches)...)
+	slices.SortStableFunc(whole, func(a, b line) int { return a.order - b.order })
+	return whole
+}
+
+func (d *document) inOneTable(a, b line) bool {
+	first, second := d.tableAt(a.number), d.tableAt(b.number)
+	// A heading that is repeated on a new page goes on with its table.
+	return first == second || a.page != b.page && first.kind == second.kind && first.category == second.category
+}
+
+// tableRows sorts the lines from the top, and joins those that are level.
+func (d *document) tableRows(lines []line) (rows []line) {
+	lines = slices.Clone(lines)
+	for i := range lines {
+		lines[i].written = i
+		lines[i].lastWritten = i
+	}
+	for _, level := range inReadingOrder(lines, func(l line) place { return l.place }) {
+		row := level[0]
+		row.words = slices.Clone(row.words)
+		for _, l := range level[1:] {
+			row.words = append(append(row.words, gap), l.words...)
+			row.right = l.right
+			row.lastCell = l.lastCell
+			row.lastWritten = l.written
+		}
+		rows = append(rows, row)
+	}
+	rows = withMonthsOnTheirRows(rows)
+	for i := range rows {
+		rows[i].order = i
+	}
+	return rows
+}
+
+var (
+	// monthsCell is a line's last cell, if that is the months of a futures row or what has wrapped of them.
+	monthsCell = regexp.MustCompile(`(?i)(?:^| \t )(all trading(?: months?)?|months?)$`)
+	// figuresCell starts with a price range and its unit.
+	figuresCell = regexp.MustCompile(`(?:^|\t )\d[\d., ]*(?:\t )?(?:[A-Z]{3}|%) `)
+)
+
+// withMonthsOnTheirRows moves months that wrap in their own cell to the figures just above or below them.
+func withMonthsOnTheirRows(rows []line) []line {
+	for i := range rows {
+		text := strings.Join(rows[i].words, " ")
+		cell := monthsCell.FindStringSubmatch(text)
+		if cell == nil {
+			continue
+		}
+		rows[i].words = word.FindAllString(strings.TrimSuffix(text, cell[0]), -1)
+		rows[i].right = rows[i].left // what is left of the line is in the first column
+		for near := max(0, i-1); near < min(len(rows), i+2) && months().MatchString(cell[1]); near++ {
+			row := strings.Join(rows[near].words, " ")
+			if at := figuresCell.FindStringIndex(row); at != nil && !months().MatchString(row) {
+				before := monthsCell.ReplaceAllString(strings.TrimSpace(row[:at[0]]), "")
+				rows[near].words = word.FindAllString(strings.TrimLeft(before+gap+cell[1]+gap+strings.TrimPrefix(row[at[0]:], gap), gap), -1)
+				break
+			}
+		}
+	}
+	return slices.DeleteFunc(rows, func(l line) bool { return len(l.words) == 0 })
+}
+
+// hasColumns reports whether white space sets a fair share of the rows' figures apart.
+func (d *document) hasColumns(rows []line) bool {
+	if d.hasTabs {
+		return false
+	}
+	apart, all := 0, 0
+	for i, at := range d.figureStarts(rows) {
+		if at < 0 {
+			continue
+		}
+		all++
+		words := rows[i].words
+		if at == 0 && slices.Contains(words, gap) && (d.isPDF || rows[i].indented) || slices.Contains(words[max(at-1, 0):at+1], gap) {
+			apart++
+		}
+	}
+	return apart >= 2 && 2*apart > all
+}
+
+// figureStarts returns the index of the first word after each row's name, or -1 for a line that is no row.
+func (d *document) figureStarts(rows []line) []int {
+	const indent = 4 // line heights
+	leftmost := map[int]float64{}
+	for _, l := range rows {
+		if left, ok := leftmost[l.page]; !ok || l.left < left {
+			leftmost[l.page] = l.left
+		}
+	}
+	starts := make([]int, len(rows))
+	for i, l := range rows {
+		starts[i] = d.figuresStart(l, l.left > leftmost[l.page]+indent*l.height)
+	}
+	return starts
+}
+
+func (d *document) figuresStart(l line, isIndented bool) int {
+	if len(l.words) > maxRowWords || spreadLegs().MatchString(l.String()) {
+		return -1
+	}
+	if at := slices.IndexFunc(l.words, isin.MatchString); at >= 0 {
+		return at
+	}
+	text := strings.Join(l.words, " ")
+	if found := months().FindStringIndex(text); found != nil {
+		at := len(word.FindAllString(text[:found[0]], -1))
+		for at > 0 && (l.words[at-1] == gap || isFlag(l.words[at-1])) {
+			at--
+		}
+		if at > 0 && clearingCode.MatchString(l.words[at-1]) {
+			at--
+		}
+		return at
+	}
+
+	at := trailingFigures(l.words)
+	if at == len(l.words) || !d.inSeries(l) {
+		return -1
+	}
+	beforeGap := at
+	if at > 0 && l.words[at-1] == gap {
+		beforeGap--
+	}
+	if beforeGap > 0 && sideWord.MatchString(l.words[beforeGap-1]) && d.tableAt(l.number).kind == longShortTable {
+		return beforeGap - 1
+	}
+	if beforeGap < at || at == 0 && isIndented {
+		return at
+	}
+	return -1
+}
+
+// isInNameColumn reports whether a line with no figures ends to the left of those of a row nearby.
+func isInNameColumn(rows []line, starts []int, i int) bool {
+	l := rows[i]
+	if slices.Contains(l.words, gap) || sideWord.MatchString(l.words[0]) && len(l.words) > 1 && digit.MatchString(l.words[1]) {
+		return false
+	}
+	for near := max(0, i-maxNameLines); near < min(len(rows), i+maxNameLines+1); near++ {
+		if starts[near] >= 0 && l.right < rows[near].lastCell {
+			return true
+		}
+	}
+	return false
+}
+
+// add takes the next line, whose figures start at a word, or at -1 if it has none.
+func (s *stretch) add(l line, at int) {
+	if at < 0 {
+		s.names = append(s.names, nameLine{line: l, isAlone: true})
+		return
+	}
+	name, row := l, l
+	name.words = withoutGaps(l.words[:at])
+	row.words = l.words[at:]
+	if !s.completesPair(row, name) {
+		s.figures = append(s.figures, figures{firstOwn: len(s.names)})
+	}
+	if len(name.words) > 0 {
+		s.names = append(s.names, nameLine{line: name})
+	}
+	last := &s.figures[len(s.figures)-1]
+	last.rows = append(last.rows, row)
+	last.endOwn = len(s.names)
+}
+
+// completesPair reports whether a row is the Short to the last row's Long. It is not if both start a name alike.
+func (s *stretch) completesPair(row, name line) bool {
+	if len(s.figures) == 0 {
+		return false
+	}
+	last := s.figures[len(s.figures)-1]
+	if len(last.rows) > 1 || !strings.EqualFold(last.rows[0].words[0], "long") || !strings.EqualFold(row.words[0], "short") {
+		return false
+	}
+	for _, earlier := range s.names[last.firstOwn:] {
+		if len(name.words) > 0 && earlier.words[0] == name.words[0] {
+			return false
+		}
+	}
+	return true
+}
+
+// alignment is where figures stand beside a name that wraps.
+type alignment int
+
+const (
+	atTop alignment = iota
+	atMiddle
+	atBottom
+	// belowName is for Long and Short rows under a line with their name.
+	belowName
+	alignments
+)
+
+// fits reports whether a name from one line to another is aligned with the figures.
+func (a alignment) fits(first, last place, f figures) bool {
+	top, bottom := f.rows[0].place, f.rows[len(f.rows)-1].place
+	switch {
+	case top.page != bottom.page:
+		return true
+	case a == belowName:
+		return sideWord.MatchString(f.rows[0].words[0]) && f.firstOwn == f.endOwn && (last.page < top.page || last.y < top.y)
+	case first.page != top.page:
+		return a != atTop
+	case last.page != top.page:
+		return a != atBottom
+	case a == atTop:
+		return first.isLevelWith(top)
+	case a == atBottom:
+		return last.isLevelWith(bottom)
+	}
+	offCentre := math.Abs(first.y+last.y-top.y-bottom.y) / 2
+	// Between a Long and a Short row, a text may have one empty line more above a name than below it.
+	isWithin := first.y >= top.y && last.y <= bottom.y
+	return offCentre < 0.3*first.height || isWithin && offCentre <= first.height
+}

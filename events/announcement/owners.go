@@ -1,0 +1,248 @@
+package announcement
+
+import (
+	"math"
+	"slices"
+)
+
+// The lines of names can be shared among a table's figures in several ways. Each way has a cost,
+// which counts what is odd about it. A name is sure only if all the cheapest ways agree on it.
+
+const (
+	maxNameLines = 6
+
+	// A stray line above or below a table is less odd than one between its rows.
+	strayAtEdgeCost = 1
+	titleInNameCost = 2
+	strayCost       = 3
+	cutBondCost     = 3
+	namelessCost    = 4
+	impossible      = math.MaxInt32
+)
+
+// span is a range of a stretch's name lines.
+type span struct{ first, end int }
+
+// matching finds the cheapest ways to name a stretch's figures, if they are aligned in one way.
+type matching struct {
+	*stretch
+	bonds     []bond
+	alignment alignment
+}
+
+// spans returns the names that some figures could have, with their costs. An empty one stands for no name.
+func (m matching) spans(i int) (spans []span, costs []int) {
+	f := m.figures[i]
+	lowest, highest := max(0, f.firstOwn-maxNameLines), min(len(m.names), f.endOwn+maxNameLines)
+	if i > 0 {
+		lowest = max(lowest, m.figures[i-1].endOwn)
+	}
+	if i+1 < len(m.figures) {
+		highest = min(highest, m.figures[i+1].firstOwn)
+	}
+	for first := lowest; first <= f.firstOwn; first++ {
+		for end := max(f.endOwn, first+1); end <= highest; end++ {
+			if cost := m.nameCost(i, span{first, end}); cost < impossible {
+				spans = append(spans, span{first, end})
+				costs = append(costs, cost)
+			}
+		}
+	}
+	return append(spans, span{f.firstOwn, f.firstOwn}), append(costs, namelessCost)
+}
+
+func (m matching) nameCost(i int, name span) (cost int) {
+	f := m.figures[i]
+	if !m.alignment.fits(m.names[name.first].place, m.names[name.end-1].place, f) {
+		return impossible
+	}
+	for at := name.first; at < name.end; at++ {
+		isOwn := at > f.firstOwn && at < f.endOwn
+		switch {
+		case at == name.first || isOwn:
+		case m.bonds[at] == twoNames:
+			return impossible
+		case m.bonds[at] == acrossPages && m.names[at].page > f.rows[0].page:
+			cost += m.strayCost(span{at, name.end})
+		case m.bonds[at] == acrossPages:
+			cost += m.strayCost(span{name.first, at})
+		}
+		if i == 0 && at < f.firstOwn {
+			cost += headingCost(m.names[at].String())
+		}
+	}
+	if m.bonds[name.first] == oneName {
+		cost += cutBondCost
+	}
+	return cost
+}
+
+// headingCost is that of taking a line above a table for the start of its first name.
+func headingCost(text string) int {
+	switch {
+	case columnWord.MatchString(text) || tableWord.MatchString(text):
+		return titleInNameCost
+	case prose.MatchString(text) || headingWord.MatchString(text): // names have such words too
+		return strayAtEdgeCost
+	}
+	return 0
+}
+
+// strayCost is that of giving some lines to no figures.
+func (m matching) strayCost(strays span) (cost int) {
+	for at := strays.first; at < strays.end; at++ {
+		if at < m.figures[0].firstOwn || at >= m.figures[len(m.figures)-1].endOwn {
+			cost += strayAtEdgeCost
+		} else {
+			cost += strayCost
+		}
+	}
+	if strays.first < strays.end && m.bonds[strays.first] == oneName {
+		cost += cutBondCost
+	}
+	return cost
+}
+
+// cheapest returns the least cost, and for each of the figures the names that they have at that cost.
+func (m matching) cheapest() (least int, names [][]span) {
+	count := len(m.figures)
+	// upTo is the least cost as far as a span and with it, and after is that of all that follows it.
+	spans, upTo, after := make([][]span, count), make([][]int, count), make([][]int, count)
+	own := make([][]int, count)
+	for i := range count {
+		spans[i], own[i] = m.spans(i)
+		for n, name := range spans[i] {
+			before := m.strayCost(span{0, name.first})
+			if i > 0 {
+				before = impossible
+				for p, previous := range spans[i-1] {
+					before = min(before, m.withStrays(upTo[i-1][p], previous, name))
+				}
+			}
+			upTo[i] = append(upTo[i], before+own[i][n])
+		}
+	}
+	least = impossible
+	for i := count - 1; i >= 0; i-- {
+		for n, name := range spans[i] {
+			rest := impossible
+			if i == count-1 {
+				rest = m.strayCost(span{name.end, len(m.names)})
+				least = min(least, upTo[i][n]+rest)
+			} else {
+				for p, next := range spans[i+1] {
+					rest = min(rest, m.withStrays(own[i+1][p]+after[i+1][p], name, next))
+				}
+			}
+			after[i] = append(after[i], rest)
+		}
+	}
+	names = make([][]span, count)
+	for i := range count {
+		for n, name := range spans[i] {
+			if upTo[i][n]+after[i][n] == least {
+				names[i] = append(names[i], name)
+			}
+		}
+	}
+	return least, names
+}
+
+// withStrays adds the cost of the lines between two names.
+func (m matching) withStrays(cost int, upper, lower span) int {
+	if upper.end > lower.first {
+		return impossible
+	}
+	return min(impossible, cost+m.strayCost(span{upper.end, lower.first}))
+}
+
+// matchOwners returns the rows of the stretches with their names. Tables of one kind are taken to be aligned alike.
+func (d *document) matchOwners(stretches []*stretch) (rows []line) {
+	type result struct {
+		cost  int
+		names [][]span
+	}
+	results := make([][alignments]result, len(stretches))
+	totals := map[tableKind][alignments]int{}
+	byCell := d.isWrittenByCell(stretches)
+	for i, s := range stretches {
+		if len(s.figures) == 0 {
+			continue
+		}
+		bonds, total := s.bonds(d.isPDF, byCell), totals[s.kind]
+		for a := range alignments {
+			results[i][a].cost, results[i][a].names = matching{s, bonds, a}.cheapest()
+			total[a] += results[i][a].cost
+		}
+		totals[s.kind] = total
+	}
+	for i, s := range stretches {
+		total := totals[s.kind]
+		names := make([]map[span]bool, len(s.figures))
+		for f := range names {
+			names[f] = map[span]bool{}
+			for a := range alignments {
+				// One stray line at a table's edge is too little to rule an alignment out.
+				if total[a] > slices.Min(total[:])+strayAtEdgeCost {
+					continue
+				}
+				for _, name := range results[i][a].names[f] {
+					names[f][name] = true
+				}
+			}
+		}
+		rows = append(rows, d.namedRows(s, names)...)
+	}
+	return rows
+}
+
+// namedRows puts the sure names before their figures, and reports the rest.
+func (d *document) namedRows(s *stretch, names []map[span]bool) (rows []line) {
+	isTaken := make([]bool, len(s.names))
+	hasPairs := slices.ContainsFunc(s.figures, func(f figures) bool { return len(f.rows) > 1 })
+	for i, f := range s.figures {
+		var words []string
+		reach := span{f.firstOwn, f.endOwn}
+		for name := range names[i] {
+			reach = span{min(reach.first, name.first), max(reach.end, name.end)}
+		}
+		for at := reach.first; at < reach.end; at++ {
+			words = joinWrapped(words, s.names[at].words)
+			isTaken[at] = true
+		}
+		lacksTwin := hasPairs && len(f.rows) == 1 && sideWord.MatchString(f.rows[0].words[0])
+		isSure := len(names[i]) == 1 && names[i][reach] && !lacksTwin
+		for _, row := range f.rows {
+			row.isWhole = true
+			switch {
+			case isSure && len(words) > 0:
+				row.words = slices.Concat(words, []string{gap}, row.words)
+			case !isin.MatchString(row.words[0]):
+				d.warnUnsureFigures(row.number, row.String(), words)
+				continue
+			case len(words) > 0:
+				row.doubtfulName = words
+			}
+			rows = append(rows, row)
+		}
+	}
+	for at, name := range s.names {
+		if isTaken[at] {
+			continue
+		}
+		if len(s.figures) > 0 && s.isBesideARow(at) {
+			d.warnf(name.number, "not read: %.120q", name.line)
+		} else {
+			rows = append(rows, name.line)
+		}
+	}
+	return rows
+}
+
+// isBesideARow reports whether a line is close enough to its neighbours to have been part of a name.
+func (s *stretch) isBesideARow(at int) bool {
+	isClose := func(upper int) bool {
+		return upper >= 0 && upper+1 < len(s.names) && pitchOf(s.names[upper].place, s.names[upper+1].place) <= widestLeading
+	}
+	return isClose(at-1) || isClose(at)
+}
