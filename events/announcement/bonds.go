@@ -17,14 +17,16 @@ const (
 	acrossPages
 )
 
-// bonds returns that of each name line with the one before it. byCell says that
+// findBonds returns the bond of each name line with the one before it. byCell says that
 // the PDF writes all the lines of a cell before the next cell.
-func (s *stretch) bonds(isPDF, byCell bool) []bond {
+func (s *stretch) findBonds(isPDF, byCell bool) []bond {
 	const clearlyWider = 1.12
-	leading, rowPitch := widestLeading, math.Inf(1)
+	leading, widest, rowPitch := widestLeading, 0.0, math.Inf(1)
 	for i := 1; i < len(s.names); i++ {
 		if s.names[i-1].page == s.names[i].page {
-			leading = min(leading, pitchOf(s.names[i-1].place, s.names[i].place))
+			pitch := pitchOf(s.names[i-1].place, s.names[i].place)
+			leading = min(leading, pitch)
+			widest = max(widest, pitch)
 		}
 	}
 	for i := 1; i < len(s.figures); i++ {
@@ -33,10 +35,14 @@ func (s *stretch) bonds(isPDF, byCell bool) []bond {
 		}
 	}
 	rowsAreSpaced := s.rowsAreSpaced()
+	isPadded := rowPitch > clearlyWider*leading && widest > clearlyWider*leading
+	mayEndBrokenRow := false
 	bonds := make([]bond, len(s.names)+1)
 	for i := 1; i < len(s.names); i++ {
 		upper, lower := s.names[i-1], s.names[i]
 		pitch := pitchOf(upper.place, lower.place)
+		// At the top of a page, the end of a broken row is written just before the next name.
+		mayEndBrokenRow = upper.page != lower.page || mayEndBrokenRow && upper.isAlone && lower.order == upper.order+1
 		writtenTogether := byCell && lower.written == upper.written+1 && (upper.isAlone || upper.lastWritten > lower.written)
 		switch {
 		case isUnfinished(upper.words) || strings.HasPrefix(lower.words[0], "("):
@@ -52,6 +58,7 @@ func (s *stretch) bonds(isPDF, byCell bool) []bond {
 			}
 		case pitch > min(widestLeading, clearlyWider*leading) || math.Abs(upper.height/lower.height-1) > 0.1:
 			bonds[i] = twoNames
+		case mayEndBrokenRow && !isPadded:
 		case writtenTogether, pitch*clearlyWider < rowPitch:
 			bonds[i] = oneName
 		}

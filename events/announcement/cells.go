@@ -30,6 +30,8 @@ type stretch struct {
 	kind    tableKind
 	names   []nameLine
 	figures []figures
+	// bonds are those of each name line with the one before it.
+	bonds []bond
 }
 
 // withWholeNames returns the lines with each wrapped name on the line of its figures.
@@ -74,6 +76,7 @@ func (d *document) tableRows(lines []line) (rows []line) {
 		lines[i].written = i
 		lines[i].lastWritten = i
 	}
+	pushed := 0
 	for _, level := range inReadingOrder(lines, func(l line) place { return l.place }) {
 		row := level[0]
 		row.words = slices.Clone(row.words)
@@ -83,6 +86,14 @@ func (d *document) tableRows(lines []line) (rows []line) {
 			row.lastCell = l.lastCell
 			row.lastWritten = l.written
 		}
+		if last := len(rows) - 1; last >= 0 && !d.isPDF && isPushedDown(rows[last], row) {
+			row.words = slices.Concat(rows[last].words, []string{gap}, row.words)
+			row.left = rows[last].left
+			rows = rows[:last]
+			row.wasPushedDown = true
+			pushed++
+		}
+		row.y -= float64(pushed)
 		rows = append(rows, row)
 	}
 	rows = withMonthsOnTheirRows(rows)
@@ -90,6 +101,12 @@ func (d *document) tableRows(lines []line) (rows []line) {
 		rows[i].order = i
 	}
 	return rows
+}
+
+// isPushedDown reports whether laid-out text has moved a row's figures to the next line, as its name reaches into their column.
+func isPushedDown(name, row line) bool {
+	startsFigures := isin.MatchString(row.words[0]) || sideWord.MatchString(row.words[0])
+	return startsFigures && row.number == name.number+1 && !slices.Contains(name.words, gap) && name.left < row.left && name.right > row.left
 }
 
 var (
@@ -183,8 +200,11 @@ func (d *document) figuresStart(l line, isIndented bool) int {
 	if at > 0 && l.words[at-1] == gap {
 		beforeGap--
 	}
-	if beforeGap > 0 && sideWord.MatchString(l.words[beforeGap-1]) && d.tableAt(l.number).kind == longShortTable {
-		return beforeGap - 1
+	if side := beforeGap - 1; side >= 0 && sideWord.MatchString(l.words[side]) {
+		hasOwnCell := side > 0 && l.words[side-1] == gap || side == 0 && isIndented
+		if hasOwnCell || d.tableAt(l.number).kind == longShortTable {
+			return side
+		}
 	}
 	if beforeGap < at || at == 0 && isIndented {
 		return at
@@ -263,17 +283,22 @@ func (a alignment) fits(first, last place, f figures) bool {
 		return true
 	case a == belowName:
 		return sideWord.MatchString(f.rows[0].words[0]) && f.firstOwn == f.endOwn && (last.page < top.page || last.y < top.y)
+	case last.page != top.page: // a row that a page breaks keeps no alignment
+		return true
 	case first.page != top.page:
 		return a != atTop
-	case last.page != top.page:
-		return a != atBottom
 	case a == atTop:
 		return first.isLevelWith(top)
 	case a == atBottom:
 		return last.isLevelWith(bottom)
 	}
-	offCentre := math.Abs(first.y+last.y-top.y-bottom.y) / 2
+	offCentre := f.offCentre(first, last)
 	// Between a Long and a Short row, a text may have one empty line more above a name than below it.
 	isWithin := first.y >= top.y && last.y <= bottom.y
 	return offCentre < 0.3*first.height || isWithin && offCentre <= first.height
+}
+
+// offCentre is how far the middle of a name is from that of the figures.
+func (f figures) offCentre(first, last place) float64 {
+	return math.Abs(first.y+last.y-f.rows[0].y-f.rows[len(f.rows)-1].y) / 2
 }

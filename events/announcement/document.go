@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/events/internal/luhn"
 )
 
 // document is an announcement being read. Each reader blanks what it understood out of
@@ -57,6 +58,18 @@ func values[T any](rows []*located[T]) (all []T) {
 // columnGap is what surely parts two columns. It is rewritten as a tab.
 var columnGap = regexp.MustCompile(`[ \t]*[\t|][ \t|]*| {3,}`)
 
+// gluedISIN is what becomes of a name that overflows its cell.
+var gluedISIN = regexp.MustCompile(`[^\s\d]{3}[A-Z]{2}[A-Z0-9]{9}\d\b`)
+
+func partISIN(text string) string {
+	const isinLength = 12
+	name, code := text[:len(text)-isinLength], text[len(text)-isinLength:]
+	if !luhn.Fits(events.ISIN(code)) {
+		return text
+	}
+	return name + gap + code
+}
+
 // plainText leaves one form of each letter and space, and no bullets.
 func plainText(text string) string {
 	return strings.Map(func(r rune) rune {
@@ -73,6 +86,7 @@ func plainText(text string) string {
 }
 
 func newDocument(text string, places []place) *document {
+	text = gluedISIN.ReplaceAllStringFunc(text, partISIN)
 	d := &document{
 		text: []byte(columnGap.ReplaceAllString(text, "\t") + "\n"), lineStarts: []int{0}, places: places,
 		byName: map[string]*located[events.ProductRow]{}, seriesByName: map[string]*located[events.SeriesRow]{},

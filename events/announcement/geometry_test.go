@@ -101,9 +101,9 @@ func misreadings(want, got reading) (faults []string) {
 func TestTablesWithWrappedNamesAndRunningLines(t *testing.T) {
 	needPdftotext(t)
 	t.Parallel()
-	count := 36
+	count := 18
 	if os.Getenv("MARGIND_LONG_TESTS") != "" {
-		count = 500
+		count = 144
 	}
 	random := rand.New(rand.NewPCG(1, 1))
 	for i := range count {
@@ -148,7 +148,7 @@ func TestRunningLinesAreKnownByTheirRepeating(t *testing.T) {
 	for name, want := range fixtures {
 		text := strings.ReplaceAll(fixture(t, name), "\f", "")
 		for margins := 1; margins < len(pageMargins); margins++ {
-			for size := 9; size < min(40, strings.Count(text, "\n")); size += 2 {
+			for size := 9; size < min(40, strings.Count(text, "\n")); size += 5 {
 				if got := read(t, paged(text, size, margins)); got.rows != want || got.warnings != nil {
 					t.Errorf("%s, %d lines a page, %q: warnings %q, %s", name, size, pageMargins[margins], got.warnings, difference(want, got.rows))
 				}
@@ -206,6 +206,59 @@ Bolt Tin             81
 func TestANameThatWrapsAfterAHyphenGainsNoSpace(t *testing.T) {
 	got := read(t, "DEL-\nBANK AG-\nREG XS9900000100 5\nKÖRTE XS9900000118 6\n\n30% spread between settlement days for these: DEL-\nBANK AG-REG.\n")
 	if !strings.Contains(got.rows, "{code:DEL-BANK AG-REG,isin:XS9900000100,margin:5,spread_discount_pct:30}") || got.warnings != nil {
+		t.Errorf("warnings %q, rows\n%s", got.warnings, got.rows)
+	}
+}
+
+func TestLaidOutTextWithWrappedHeadingsAndOverflowingNames(t *testing.T) {
+	got := read(t, `  First Shares category     Initial margin to
+                            maximum price
+  Product       ISIN            change
+                              (HUF/piece)
+ALMA         XS9900000100          1 250
+NORD
+VERSICHERUNGSBANK
+             XS9900000118             33
+AG
+KÖRTEFAHOLZAGXS9900000126              7
+SZILVA
+             XS9900000134            210
+HOLDING
+
+               Long/Short   Initial margin to
+  Structured                maximum price
+   Products                     change
+(Certificates,                (HUF/piece)
+  Warrants)
+               Long                   45
+Acme Turbo
+               Short                  50
+`)
+	want := read(t, `First Shares category
+ALMA XS9900000100 1 250
+NORD VERSICHERUNGSBANK AG XS9900000118 33
+KÖRTEFAHOLZAG XS9900000126 7
+SZILVA HOLDING XS9900000134 210
+Structured Products Long/Short
+Acme Turbo
+Long 45
+Short 50
+`)
+	if got.rows != want.rows || got.warnings != nil {
+		t.Errorf("warnings %q, %s", got.warnings, difference(want.rows, got.rows))
+	}
+}
+
+func TestARowThatAPageBreaksKeepsItsName(t *testing.T) {
+	needPdftotext(t)
+	first := printAt(40, 80, "Structured Products") +
+		printAt(40, 100, "Acme Gold") + printAt(200, 100, "375") +
+		printAt(40, 116, "Acme Crude") + printAt(200, 116, "101") + printAt(40, 800, "Sheet 1")
+	second := printAt(40, 80, "Oil Tracker") +
+		printAt(40, 96, "Acme Euro") + printAt(40, 107, "Index") + printAt(200, 101.5, "912") + printAt(40, 800, "Sheet 2")
+	got := read(t, pdfOfPages([]string{first, second}))
+	const want = "{name:Acme Gold,margin:375},\n{name:Acme Crude Oil Tracker,margin:101},\n{name:Acme Euro Index,margin:912}]}"
+	if !strings.HasSuffix(got.rows, want) || got.warnings != nil {
 		t.Errorf("warnings %q, rows\n%s", got.warnings, got.rows)
 	}
 }

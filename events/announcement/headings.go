@@ -1,6 +1,7 @@
 package announcement
 
 import (
+	"bytes"
 	"cmp"
 	"regexp"
 	"slices"
@@ -96,9 +97,11 @@ const (
 var (
 	marketHeading = phrase(`\bSPAN parameters(?: for (?:the )?([^\n:]{1,40}?) market)?[\x20\t]*:?`)
 	seriesHeading = phrase(`\bstructured products(?:~\(certificates,?~warrants\))?`)
-	sideColumn    = phrase(`\blong~/~short\b`)
-	rateHeading   = phrase(`\bcurrency exchange rates?\b`)
-	categoryTitle = phrase(title + `\n?[\x20\t]*\bcategory\b`)
+	// brokenSeriesHeading is the first line of that heading, where laid-out text has put other columns between its lines.
+	brokenSeriesHeading = phrase(`^[\x20\t\f]*(?-i:Structured)(?:\t|\x20*$)`)
+	sideColumn          = phrase(`\blong~/~short\b`)
+	rateHeading         = phrase(`\bcurrency exchange rates?\b`)
+	categoryTitle       = phrase(title + `\n?[\x20\t]*\bcategory\b`)
 	// titledColumn takes the title from the margin column's line, or from the line before.
 	titledColumn = phrase(`(?:` + title + `(?:\n[\x20\t]*){0,2})?` + marginColumn)
 	ruleHeading  = phrase(`\bcurrency of (?:the investment funds\S* face value|face value of government bonds)(?: maturity)?`)
@@ -118,6 +121,9 @@ func (d *document) readHeadings() {
 		add(m, productTable, m.groups[1])
 	}
 	for _, m := range d.take(seriesHeading) {
+		add(m, seriesTable, "")
+	}
+	for _, m := range d.take(brokenSeriesHeading) {
 		add(m, seriesTable, "")
 	}
 	for _, m := range d.take(sideColumn) {
@@ -155,6 +161,34 @@ func (d *document) readHeadings() {
 		d.take(p)
 	}
 	slices.SortStableFunc(d.tables, func(a, b table) int { return cmp.Compare(a.line, b.line) })
+	for i, t := range d.tables {
+		d.takeHeadingRemains(t.line, -1)
+		d.takeHeadingRemains(t.line, 1)
+		// The title's cell may start lower than the Long/Short beside it.
+		if i > 0 && t.kind == seriesTable && d.tables[i-1].kind == longShortTable && d.isBlank(d.tables[i-1].line, t.line) {
+			d.tables[i].kind = longShortTable
+		}
+	}
+}
+
+var headingRemains = regexp.MustCompile(
+	`^\s*(?:(?:Initial|margin|to|maximum|price|change|\(HUF/piece\)|Products?|Instrument|ISIN|\(Certificates,|Warrants\))\s+)*$`)
+
+// takeHeadingRemains blanks the lines above or below a heading that hold only words of its wrapped cells.
+func (d *document) takeHeadingRemains(from, step int) {
+	const mostLines = 8
+	for line := from; line >= 1 && line < len(d.lineStarts) && (line-from)*step < mostLines; line += step {
+		start, end := d.bounds(line)
+		if !headingRemains.Match(d.text[start:end]) {
+			return
+		}
+		d.blank(start, end)
+	}
+}
+
+// isBlank reports whether nothing is left from one line up to another.
+func (d *document) isBlank(first, end int) bool {
+	return len(bytes.TrimSpace(d.text[d.lineStarts[first-1]:d.lineStarts[end-1]])) == 0
 }
 
 func (d *document) tableAt(line int) table {

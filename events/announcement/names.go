@@ -63,7 +63,7 @@ func (r *rowReader) name(l line, own []string) rowName {
 	next := l
 	for len(r.pending) > 0 && !l.isWhole {
 		last := r.pending[len(r.pending)-1]
-		joins, certain := r.startsName(last, next, name.words)
+		joins, certain := r.startsName(last, next, name.words, len(withoutGaps(own)) == 0)
 		if !joins {
 			break
 		}
@@ -73,15 +73,23 @@ func (r *rowReader) name(l line, own []string) rowName {
 		next = last
 		r.pending = r.pending[:len(r.pending)-1]
 	}
-	if mayHideStart && len(r.pending) > 0 && !l.isWhole {
+	// A name's first line may end in a number, and so look like a row. But a row does not start in the line above.
+	startMayBeLeft := len(r.pending) > 1 && !next.spaced && r.isNamePart(r.pending[len(r.pending)-1]) && r.isNamePart(r.pending[len(r.pending)-2])
+	if (mayHideStart && len(r.pending) > 0 || startMayBeLeft) && !l.isWhole {
 		name.isDoubtful = true
 	}
 	r.passOver(len(r.pending))
 	return name
 }
 
+func (r *rowReader) isNamePart(l line) bool {
+	text := l.String()
+	return !r.inSeries(l) && !l.spaced && headingCost(text) == 0 && !isinLike.MatchString(text) && !months().MatchString(text) && !slices.Contains(l.words, gap)
+}
+
 // startsName judges whether a line is the start of the name that goes on in the next.
-func (r *rowReader) startsName(l, next line, name []string) (joins, certain bool) {
+// standsApart is set if the row's figures have a line to themselves.
+func (r *rowReader) startsName(l, next line, name []string, standsApart bool) (joins, certain bool) {
 	text := l.String()
 	endsInNumber := digit.MatchString(l.words[len(l.words)-1])
 	namesOnly := r.tableAt(l.number).kind == longShortTable // its figures are on lines of their own
@@ -102,8 +110,8 @@ func (r *rowReader) startsName(l, next line, name []string) (joins, certain bool
 		return !endsInNumber && !r.isTitle(l) || namesOnly, isUnfinished(l.words)
 	case !next.spaced:
 		// A line that ends in a number may be a damaged row, unless the layout marks rows in another way.
-		rowsAreMarked := r.doubleSpaced || slices.Contains(next.words, gap) || r.inSeries(l)
-		return !endsInNumber || rowsAreMarked, !endsInNumber || namesOnly
+		rowsAreMarked := r.doubleSpaced || standsApart || slices.Contains(next.words, gap) || r.inSeries(l)
+		return !endsInNumber || rowsAreMarked, !endsInNumber || namesOnly || standsApart && r.inSeries(l) && !r.issuers[name[0]]
 	}
 	goesOn := l.page != next.page || r.issuers[l.words[0]] && r.inner[name[0]]
 	if namesOnly {

@@ -13,6 +13,9 @@ const (
 
 	// A stray line above or below a table is less odd than one between its rows.
 	strayAtEdgeCost = 1
+	brokenRowCost   = 1
+	// Laid-out text may round a centred name by half a line.
+	roundedCost     = 1
 	titleInNameCost = 2
 	strayCost       = 3
 	cutBondCost     = 3
@@ -26,8 +29,10 @@ type span struct{ first, end int }
 // matching finds the cheapest ways to name a stretch's figures, if they are aligned in one way.
 type matching struct {
 	*stretch
-	bonds     []bond
 	alignment alignment
+	// headsAreKnown means that there were pages enough to find the running heads.
+	headsAreKnown bool
+	isText        bool
 }
 
 // spans returns the names that some figures could have, with their costs. An empty one stands for no name.
@@ -53,7 +58,14 @@ func (m matching) spans(i int) (spans []span, costs []int) {
 
 func (m matching) nameCost(i int, name span) (cost int) {
 	f := m.figures[i]
-	if !m.alignment.fits(m.names[name.first].place, m.names[name.end-1].place, f) {
+	first, last := m.names[name.first].place, m.names[name.end-1].place
+	switch {
+	case m.alignment.fits(first, last, f):
+	case m.alignment == atMiddle && m.isText && f.offCentre(first, last) <= 0.5:
+		if !f.rows[0].wasPushedDown {
+			cost += roundedCost
+		}
+	default:
 		return impossible
 	}
 	for at := name.first; at < name.end; at++ {
@@ -62,6 +74,8 @@ func (m matching) nameCost(i int, name span) (cost int) {
 		case at == name.first || isOwn:
 		case m.bonds[at] == twoNames:
 			return impossible
+		case m.bonds[at] == acrossPages && m.names[at].page > f.rows[0].page && m.headsAreKnown:
+			cost += brokenRowCost
 		case m.bonds[at] == acrossPages && m.names[at].page > f.rows[0].page:
 			cost += m.strayCost(span{at, name.end})
 		case m.bonds[at] == acrossPages:
@@ -164,26 +178,32 @@ func (d *document) matchOwners(stretches []*stretch) (rows []line) {
 	}
 	results := make([][alignments]result, len(stretches))
 	totals := map[tableKind][alignments]int{}
+	headsAreKnown := len(d.running) > 0 || d.places[len(d.places)-1].page > 3
 	byCell := d.isWrittenByCell(stretches)
 	for i, s := range stretches {
 		if len(s.figures) == 0 {
 			continue
 		}
-		bonds, total := s.bonds(d.isPDF, byCell), totals[s.kind]
+		s.bonds = s.findBonds(d.isPDF, byCell)
+		total := totals[s.kind]
 		for a := range alignments {
-			results[i][a].cost, results[i][a].names = matching{s, bonds, a}.cheapest()
+			results[i][a].cost, results[i][a].names = matching{s, a, headsAreKnown, !d.isPDF}.cheapest()
 			total[a] += results[i][a].cost
 		}
 		totals[s.kind] = total
 	}
 	for i, s := range stretches {
 		total := totals[s.kind]
+		// One stray line at a table's edge is too little to rule an alignment out. In a text, more is needed if none fits well.
+		limit := slices.Min(total[:]) + strayAtEdgeCost
+		if !d.isPDF {
+			limit += slices.Min(total[:])
+		}
 		names := make([]map[span]bool, len(s.figures))
 		for f := range names {
 			names[f] = map[span]bool{}
 			for a := range alignments {
-				// One stray line at a table's edge is too little to rule an alignment out.
-				if total[a] > slices.Min(total[:])+strayAtEdgeCost {
+				if total[a] > limit {
 					continue
 				}
 				for _, name := range results[i][a].names[f] {
@@ -199,16 +219,32 @@ func (d *document) matchOwners(stretches []*stretch) (rows []line) {
 // namedRows puts the sure names before their figures, and reports the rest.
 func (d *document) namedRows(s *stretch, names []map[span]bool) (rows []line) {
 	isTaken := make([]bool, len(s.names))
+	reaches := make([]span, len(s.figures))
+	for i, f := range s.figures {
+		reaches[i] = span{f.firstOwn, f.endOwn}
+		for name := range names[i] {
+			reaches[i] = span{min(reaches[i].first, name.first), max(reaches[i].end, name.end)}
+		}
+		for at := reaches[i].first; at < reaches[i].end; at++ {
+			isTaken[at] = true
+		}
+	}
+	// A line that has no owner casts doubt on a name that it touches.
+	isLoose := func(at, bond int) bool {
+		return at >= 0 && at < len(s.names) && !isTaken[at] && s.bonds[bond] != twoNames && headingCost(s.names[at].String()) < titleInNameCost
+	}
 	hasPairs := slices.ContainsFunc(s.figures, func(f figures) bool { return len(f.rows) > 1 })
 	for i, f := range s.figures {
-		var words []string
-		reach := span{f.firstOwn, f.endOwn}
-		for name := range names[i] {
-			reach = span{min(reach.first, name.first), max(reach.end, name.end)}
+		reach := reaches[i]
+		if isLoose(reach.first-1, reach.first) {
+			reach.first--
 		}
-		for at := reach.first; at < reach.end; at++ {
-			words = joinWrapped(words, s.names[at].words)
-			isTaken[at] = true
+		if isLoose(reach.end, reach.end) {
+			reach.end++
+		}
+		var words []string
+		for _, name := range s.names[reach.first:reach.end] {
+			words = joinWrapped(words, name.words)
 		}
 		lacksTwin := hasPairs && len(f.rows) == 1 && sideWord.MatchString(f.rows[0].words[0])
 		isSure := len(names[i]) == 1 && names[i][reach] && !lacksTwin
@@ -220,29 +256,20 @@ func (d *document) namedRows(s *stretch, names []map[span]bool) (rows []line) {
 			case !isin.MatchString(row.words[0]):
 				d.warnUnsureFigures(row.number, row.String(), words)
 				continue
-			case len(words) > 0:
+			default:
 				row.doubtfulName = words
 			}
 			rows = append(rows, row)
 		}
 	}
 	for at, name := range s.names {
-		if isTaken[at] {
-			continue
-		}
-		if len(s.figures) > 0 && s.isBesideARow(at) {
+		switch {
+		case isTaken[at]:
+		case len(s.figures) > 0 && (at > 0 && s.bonds[at] != twoNames || at+1 < len(s.names) && s.bonds[at+1] != twoNames):
 			d.warnf(name.number, "not read: %.120q", name.line)
-		} else {
+		default:
 			rows = append(rows, name.line)
 		}
 	}
 	return rows
-}
-
-// isBesideARow reports whether a line is close enough to its neighbours to have been part of a name.
-func (s *stretch) isBesideARow(at int) bool {
-	isClose := func(upper int) bool {
-		return upper >= 0 && upper+1 < len(s.names) && pitchOf(s.names[upper].place, s.names[upper+1].place) <= widestLeading
-	}
-	return isClose(at-1) || isClose(at)
 }

@@ -26,6 +26,8 @@ type line struct {
 	place
 	// written and lastWritten count its first and last part in the order of the text, and order counts it from the top.
 	written, lastWritten, order int
+	// wasPushedDown is set if its figures were on the line below its name, so that their height is known only to half a line.
+	wasPushedDown bool
 	// isWhole is set when its place has settled its name, so that no other line is part of it.
 	isWhole bool
 	// doubtfulName is what may be its name, where its place has settled nothing.

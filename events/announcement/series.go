@@ -47,7 +47,8 @@ func (r *rowReader) surveySeries() {
 	r.issuers = map[string]bool{}
 	r.inner = map[string]bool{}
 	r.leadingSide = leadingSide(r.rest)
-	starts, afterRow := map[string]int{}, true
+	starts, within := map[string]int{}, map[string]int{}
+	afterRow := true
 	for _, l := range r.rest {
 		if !r.inSeries(l) {
 			continue
@@ -56,9 +57,9 @@ func (r *rowReader) surveySeries() {
 		end := trailingFigures(words)
 		if afterRow && end > 0 && !sideWord.MatchString(words[0]) && (l.spaced || !r.doubleSpaced) {
 			starts[words[0]]++
-			r.issuers[words[0]] = starts[words[0]] > 1
 		}
 		for i := 1; i < end; i++ {
+			within[words[i]]++
 			r.inner[words[i]] = true
 			r.inner[words[i-1]+" "+words[i]] = true
 		}
@@ -70,6 +71,9 @@ func (r *rowReader) surveySeries() {
 		if _, splittable := amount(words[end+1:]); !splittable || len(words[end]) == 1 || sideRow.MatchString(l.String()) {
 			r.usual = decimal.Max(r.usual, margin)
 		}
+	}
+	for word, count := range starts {
+		r.issuers[word] = count > 1 && count > within[word]
 	}
 }
 
@@ -146,6 +150,19 @@ func (r *rowReader) nameGoesOn(l line) bool {
 	case r.doubleSpaced:
 		return !next.spaced
 	default:
-		return r.inner[first]
+		return r.inner[first] || r.figureFollowsName()
 	}
+}
+
+// figureFollowsName reports whether the next lines start no name, and lead to a figure on a line of its own.
+func (r *rowReader) figureFollowsName() bool {
+	for _, l := range r.rest[:min(len(r.rest), maxNameLines)] {
+		if l.spaced || r.issuers[l.words[0]] {
+			return false
+		}
+		if start := trailingFigures(l.words); start < len(l.words) {
+			return start == 0
+		}
+	}
+	return false
 }
