@@ -22,6 +22,7 @@ func TestWorkersAdaptToTheServersLimitsOnBatches(t *testing.T) {
 	tests := map[string]func(*testing.T){}
 	for name, limit := range map[string]func(*server.Options){
 		"max_batch_size":                func(o *server.Options) { o.JetStreamLimits.MaxBatchSize = 200 },
+		"max_buffered_size":             func(o *server.Options) { o.StreamMaxBufferedSize = 64 << 10 },
 		"max_batch_inflight_per_stream": func(o *server.Options) { o.JetStreamLimits.MaxBatchInflightPerStream = 1 },
 	} {
 		tests[name] = func(t *testing.T) {
