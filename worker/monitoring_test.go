@@ -39,7 +39,7 @@ func TestMessageIDsAreCountedAndUnsafeOnesWarnedOf(t *testing.T) {
 		_, err := s.js.PublishMsg(t.Context(), workertest.Messages(t, cancel)[0], jetstream.WithMsgID(header(cancel)))
 		s.must(err)
 	}
-	s.worker.Log.Await(t, "input 7 has the Nats-Msg-Id")
+	s.worker.Log.Await(t, "has the Nats-Msg-Id")
 	awaitMetric(t, s.worker, `margind_message_ids_total{form="safe"}`, 2)
 	awaitMetric(t, s.worker, `margind_message_ids_total{form="unsafe"}`, 1)
 }

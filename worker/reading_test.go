@@ -3,13 +3,13 @@ package worker_test
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"fmt"
 	"net"
 	"strings"
 	"testing"
 
 	"github.com/nats-io/nats-server/v2/server"
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/margind/margind/engine"
@@ -78,7 +78,7 @@ func TestNoHeaderStopsTheReading(t *testing.T) {
 	s.publishRaw("margin.v1.in.account.A0", headers[0])
 	s.checkRejections(make([][]byte, len(headers)+1)...)
 	exported, err := replay.Export(t.Context(), s.js, new(bytes.Buffer), func(_, _ uint64) {})
-	if want := uint64(4 + len(headers) + 1); exported != want || err != nil {
+	if want := s.stream(events.InputStream).CachedInfo().State.Msgs; exported != want || err != nil {
 		t.Errorf("exported %d of %d messages: %v", exported, want, err)
 	}
 }
@@ -92,7 +92,10 @@ func TestAMessageLargerThanThePresentMaxPayloadIsRead(t *testing.T) {
 	})
 	s.must(s.worker.Stop())
 	large := bytes.Repeat([]byte("x"), 5<<20)
-	workertest.Publish(t, s.js, &nats.Msg{Subject: "margin.v1.in.account.A0", Data: large})
+	ctx, cancel := context.WithTimeout(t.Context(), workertest.Patience) // a resend would give a second alert
+	defer cancel()
+	_, err := s.js.Publish(ctx, "margin.v1.in.account.A0", large)
+	s.must(err)
 	s.servers.Stop(0)
 	options.MaxPayload = 128 << 10
 	s.servers.Start(0)

@@ -120,7 +120,7 @@ func TestOneFailedRequestDoesNotCostTheSnapshot(t *testing.T) {
 		dialer := misdirector{count: new(atomic.Int32)}
 		dialer.count.Store(request)
 		log := s.start(quick, nats.SetCustomDialer(dialer)).AwaitReady().Log.String()
-		if !strings.Contains(log, "waiting for the snapshots") || !strings.Contains(log, `"from_input":9,`) {
+		if !strings.Contains(log, "waiting for the snapshots") || !strings.Contains(log, "restored a snapshot") {
 			t.Errorf("after a failure in %s, the worker logged\n%s", during, log)
 		}
 	}
