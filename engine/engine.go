@@ -75,10 +75,14 @@ func (e *Engine) Prefetch(inputs []events.Input) { e.book.Warm(inputs) }
 // It is never taken for a repeat, and it outranks every logged change of the same
 // effective date, whenever that arrives.
 func (e *Engine) Suppose(change *events.ParametersChanged) []events.Output {
-	e.book.Begin(e.market.CauseOf(change))
+	return e.suppose(change, func() *rules.Refusal { return e.market.Suppose(change) })
+}
+
+func (e *Engine) suppose(cause events.Input, change func() *rules.Refusal) []events.Output {
+	e.book.Begin(e.market.CauseOf(cause))
 	e.market.Begin()
-	if refused := e.market.Suppose(change); refused != nil {
-		e.book.Reject(change, refused)
+	if refused := change(); refused != nil {
+		e.book.Reject(cause, refused)
 	}
 	e.book.Follow()
 	return e.book.End()
@@ -105,6 +109,9 @@ func (e *Engine) apply(in events.Input) (isAccepted bool) {
 }
 
 func (e *Engine) applyMarketEvent(in events.Input) (isAccepted bool, refused *rules.Refusal) {
+	if part, isPart := in.(*events.RiskFilePublished); isPart {
+		return e.applyPart(part)
+	}
 	arrival, isNew, refused := e.market.Receive(in)
 	if !isNew {
 		return false, refused
@@ -149,8 +156,6 @@ func (e *Engine) route(in events.Input) *rules.Refusal {
 		return e.market.UpdatePrices(in, e.book.Cause())
 	case *events.ContractsAdjusted:
 		return e.market.Adjust(in)
-	case *events.RiskFilePublished:
-		return rules.Refuse(events.Invalid, "risk files are not supported")
 	case *events.CollateralValued:
 		e.market.ValueCollateral(in, e.book.Cause())
 	case *events.CalendarChanged:

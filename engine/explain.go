@@ -106,11 +106,14 @@ func (e *Engine) explainHolding(h book.Holding) ProductMargin {
 	}
 
 	buffered := share.Initial
-	if p.Terms.IsDerivative {
+	switch {
+	case p.IsListed():
+		x.explainCombined(h.Combined())
+	case p.Terms.IsDerivative:
 		r := h.Derivative()
 		e.explainDerivative(&x, r)
 		buffered = r.Risk()
-	} else {
+	default:
 		r := h.Cash()
 		x.Spreads = r.Pairs.Decimal()
 		x.Result = r.Result.Decimal()
@@ -164,7 +167,7 @@ func (e *Engine) explainPosition(product *market.Product, p book.Position) Posit
 		return x
 	}
 
-	x.Series = p.Series()
+	x.Series = e.market.Series(p.Contract)
 	x.Expired = e.market.IsOver(p.Contract) && e.market.Rules.SettlesSafely
 	x.VolatilityAge = e.age(q.VolatilityPct.IsSet, q.VolatilityPct.Dating)
 	x.RiskArrayAge = e.age(q.Array.IsSet, q.Array.Dating)

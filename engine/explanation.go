@@ -60,6 +60,10 @@ type ProductMargin struct {
 	Kind      events.MarketKind `json:"kind"`
 	Positions []Position        `json:"positions"`
 
+	// Commodities are the combined commodities of a risk file that the open positions are in.
+	// Each one's charges, and the first one's scenarios, stand under only one of its products.
+	Commodities []events.CommodityCode `json:"commodities,omitempty"`
+
 	// Scenarios are a derivative's 16 losses. WorstScenario counts from 1.
 	Scenarios     []decimal.Decimal `json:"scenarios,omitempty"`
 	WorstScenario int               `json:"worst_scenario,omitempty"`
@@ -120,6 +124,10 @@ type Charge struct {
 	// Against and Spreads are set in a credit: the other leg, and how many spreads formed with it.
 	Against events.ProductCode `json:"against,omitempty"`
 	Spreads *decimal.Decimal   `json:"spreads,omitempty"`
+	// Commodity is set in a risk file's charges. Its spreads also have Spreads, the file's Priority, and Legs in words.
+	Commodity events.CommodityCode `json:"commodity,omitempty"`
+	Priority  int                  `json:"priority,omitempty"`
+	Legs      string               `json:"legs,omitempty"`
 }
 
 // ChargeKind names the rule behind a [Charge].
@@ -135,6 +143,8 @@ const (
 	ChargeSpread ChargeKind = "spread"
 	// ChargeDelivery is for futures in their delivery window.
 	ChargeDelivery ChargeKind = "delivery"
+	// ChargeSpot is for a risk file's periods that are close to delivery.
+	ChargeSpot ChargeKind = "spot"
 	// ChargeCredit is for a spread with another product.
 	ChargeCredit ChargeKind = "credit"
 	// ChargeShortOptionMinimum is what it takes to lift the charges above to the minimum.

@@ -26,6 +26,9 @@ type Market struct {
 	Pending []*events.ParametersChanged
 	// SettlementDays is how many trading days after a cash trade it settles, unless it says otherwise.
 	SettlementDays int
+	// RiskFile is the one in force, if any. PendingRiskFiles wait for their effective date.
+	RiskFile         *RiskFile
+	PendingRiskFiles []RiskFile
 }
 
 // Product is a product's margin, in the house's currency for one piece or contract, and where it comes from.
@@ -79,6 +82,13 @@ func (e *Engine) viewMarket(v *market.Venue) Market {
 		FX:             lists.FX,
 		Pending:        lists.Pending,
 		SettlementDays: lists.SettlementDays,
+	}
+	inForce, pending := v.RiskFiles()
+	if inForce != nil {
+		view.RiskFile = new(viewRiskFile(inForce))
+	}
+	for _, file := range pending {
+		view.PendingRiskFiles = append(view.PendingRiskFiles, viewRiskFile(file))
 	}
 	for _, index := range v.Products() {
 		if p := e.market.Product(index); len(p.Sources) > 0 {

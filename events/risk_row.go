@@ -39,6 +39,18 @@ func (r RiskRow) Name() string {
 	return name
 }
 
+// Series returns the strike and the right of a valid row. A future has neither.
+func (r RiskRow) Series() Series {
+	if !r.IsOption() {
+		return Series{}
+	}
+	strike, _ := decimal.NewFromString(r.Name()[1:]) // Valid has checked it
+	if r[0] == 'P' {
+		return Series{Strike: &strike, PutCall: PutOption}
+	}
+	return Series{Strike: &strike, PutCall: CallOption}
+}
+
 // IsOption reports whether a valid row is an option's.
 func (r RiskRow) IsOption() bool { return r[0] != 'F' }
 

@@ -62,7 +62,7 @@ effective date: as if it were in force now or, with --from, from an earlier busi
 		return err
 	})
 	flags.StringVar((*string)(&c.account), "account", "", "report on this account `ID` only")
-	flags.StringVar(&c.params, "params", "", "weigh this change: a shipped set's `NAME-OR-FILE` (event, sheet, announcement)")
+	flags.StringVar(&c.params, "params", "", "weigh this change: a shipped set's `NAME-OR-FILE` (event, sheet, announcement, risk file)")
 	flags.Var(dateFlag{&c.from}, "from", "apply --params from this business `DATE`, and report each day")
 	flags.BoolVar(&c.verify, "verify", false, "prove that MARGIN_OUT is what the log implies")
 	flags.Func("publish", "store the replayed outputs in the stream MARGIN_REPLAY_`NAME`, on margin.replay.<name>.>", func(name string) error {
@@ -73,7 +73,7 @@ effective date: as if it were in force now or, with --from, from an earlier busi
 	flags.BoolVar(&c.asJSON, "json", false, "the same as --format json")
 	flags.BoolVar(&c.asEvents, "events", false, "print every output event instead, a line each")
 	flags.BoolVar(&c.explain, "explain", false, "explain each account's figures")
-	flags.StringVar((*string)(&c.files.Market), "market", "", "the market `NAME` of an announcement or sheet given to --params")
+	flags.StringVar((*string)(&c.files.Market), "market", "", "the market `NAME` of an announcement, sheet or risk file given to --params")
 	choiceFlag(flags, &c.files.Mode, "mode", "the `MODE` of an announcement or sheet given to --params", events.Replace, events.Amend)
 	c.files.registerFormat(flags)
 	return command
@@ -115,10 +115,9 @@ func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 		if err != nil {
 			return err
 		}
-		if found.change == nil {
-			return misusef("--params takes a parameter change, not a risk file")
-		}
 		trial.Change = found.change
+		trial.RiskFile = found.riskFile
+		trial.FindsMarket = c.files.Market == ""
 	}
 	if len(paths) == 0 || c.verify || c.publish != "" {
 		c.js, err = c.server.connect(c.std)
@@ -142,7 +141,7 @@ func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 		}
 	}
 	trial.Sink = c.sink(ctx, publisher)
-	if trial.Change != nil {
+	if c.params != "" {
 		err = c.runImpact(log, trial)
 	} else {
 		err = c.runFigures(log, trial.Sink)

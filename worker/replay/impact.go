@@ -9,12 +9,17 @@ import (
 
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/events/riskfile"
 )
 
 // Trial is a parameter change to weigh.
 type Trial struct {
 	// Change's own effective date plays no part.
 	Change *events.ParametersChanged
+	// RiskFile is weighed in place of Change, unless it is nil. Its own date plays no part either.
+	RiskFile *riskfile.File
+	// FindsMarket lets the log say which market the risk file is for.
+	FindsMarket bool
 	// From makes the change effective on the log's first business day that is not before it. Zero applies it at the end of the log.
 	From events.Date
 	// Account, unless empty, narrows the report to one account.
@@ -25,6 +30,9 @@ type Trial struct {
 
 // Impact compares the log as it is ("before") with the log and a change ("after").
 type Impact struct {
+	// ID and Market are those of what was weighed.
+	ID     events.ID
+	Market events.Market
 	// Sequence is that of the last input replayed.
 	Sequence uint64
 	// Days has one day for a change at the end of the log. Otherwise it has each business
@@ -99,7 +107,7 @@ type ProductImpact struct {
 
 // Weigh replays a log with and without a change.
 func Weigh(log Log, trial Trial) (Impact, error) {
-	w := weighing{Trial: trial, before: engine.New(), raised: map[events.AccountID]Counts{}, logged: map[events.ID]events.Date{}}
+	w := weighing{Trial: trial, before: engine.New(), raised: map[events.AccountID]Counts{}, logged: map[events.Market]map[events.ID]events.Date{}}
 	for entry, err := range log {
 		if err != nil {
 			return Impact{}, err
@@ -120,10 +128,10 @@ func Weigh(log Log, trial Trial) (Impact, error) {
 		}
 	}
 	w.closeDay()
-	if len(w.logged) == 0 {
-		w.Notes = append(w.Notes, fmt.Sprintf("The log has no parameters for the market %q; check its name.", w.Change.Market))
+	if len(w.logged[w.Market]) == 0 {
+		w.Notes = append(w.Notes, fmt.Sprintf("The log has no parameters for the market %q; check its name.", w.Market))
 	}
-	for id, date := range w.logged {
+	for id, date := range w.logged[w.Market] {
 		if date > w.effective {
 			w.Notes = append(w.Notes, fmt.Sprintf("From %s the log's own change %q outranks this one, wherever they overlap.", date, id))
 		}
@@ -139,7 +147,7 @@ type weighing struct {
 	before, after *engine.Engine
 	raised        map[events.AccountID]Counts // today
 	effective     events.Date
-	logged        map[events.ID]events.Date // the log's own changes to the market
+	logged        map[events.Market]map[events.ID]events.Date // the log's own changes
 }
 
 func (w *weighing) apply(entry Entry) error {
@@ -155,9 +163,9 @@ func (w *weighing) apply(entry Entry) error {
 			}
 		}
 	case *events.ParametersChanged:
-		if in.Market == w.Change.Market {
-			w.logged[in.ID] = in.EffectiveDate
-		}
+		w.noteLogged(in.Market, in.ID, in.EffectiveDate)
+	case *events.RiskFilePublished:
+		w.noteLogged(in.Market, in.ID, in.EffectiveDate)
 	}
 
 	outputs := entry.applyTo(w.before)
@@ -176,10 +184,10 @@ func (w *weighing) fork(effective events.Date) (err error) {
 		return err
 	}
 	w.effective = effective
-	change := *w.Change
-	change.EffectiveDate = effective
-	change.Time = w.before.Status().Time
-	outputs := w.after.Suppose(&change)
+	outputs, err := w.suppose()
+	if err != nil {
+		return err
+	}
 	for _, output := range outputs {
 		if alert, ok := output.(*events.Alert); ok && alert.Account == "" {
 			return fmt.Errorf("the change would be rejected: %s", alert.Message)
@@ -187,6 +195,25 @@ func (w *weighing) fork(effective events.Date) (err error) {
 	}
 	w.count(outputs, Counts{After: 1})
 	return w.Sink.takeAll(outputs)
+}
+
+func (w *weighing) suppose() ([]events.Output, error) {
+	if w.RiskFile != nil {
+		return w.supposeRiskFile()
+	}
+	change := *w.Change
+	change.EffectiveDate = w.effective
+	change.Time = w.before.Status().Time
+	w.ID = change.ID
+	w.Market = change.Market
+	return w.after.Suppose(&change), nil
+}
+
+func (w *weighing) noteLogged(market events.Market, id events.ID, effective events.Date) {
+	if w.logged[market] == nil {
+		w.logged[market] = map[events.ID]events.Date{}
+	}
+	w.logged[market][id] = effective
 }
 
 func (w *weighing) count(outputs []events.Output, each Counts) {

@@ -41,7 +41,7 @@ type packedContract struct {
 }
 
 func pack(c market.Contract) packedContract {
-	return packedContract{c.Product, uint32(c.Date)<<2 | uint32(c.Right), c.Strike}
+	return packedContract{c.Product, uint32(c.Variant)<<24 | uint32(c.Date)<<2 | uint32(c.Right), c.Strike}
 }
 
 func newContracts() contracts { return contracts{list: make([]contract, 1)} }

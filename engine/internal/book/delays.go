@@ -42,7 +42,7 @@ func (b *Book) cashProduct(name events.Market, code events.ProductCode) (market.
 	v := b.market.Venue(name)
 	switch {
 	case b.market.Date == 0:
-		return 0, rules.Refuse(events.Invalid, "%s", b.market.WhyWaits(events.NoBusinessDay, name, code))
+		return 0, rules.Refuse(events.Invalid, "%s", b.market.WhyWaits(events.NoBusinessDay, name, code, events.Series{}))
 	case v == nil || !v.IsInForce:
 		return 0, rules.Refuse(events.Invalid, "%s", b.market.NoSuchMarket(name))
 	case v.Kind != events.Cash:

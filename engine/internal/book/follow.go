@@ -19,6 +19,9 @@ func (b *Book) Follow() {
 	for _, product := range c.Resized {
 		b.doubtSize(product)
 	}
+	for _, product := range c.Doubtful {
+		b.doubtListedHolders(product)
+	}
 	for _, asset := range c.Valued {
 		b.revalueHolders(asset)
 	}

@@ -1,6 +1,8 @@
 package book
 
 import (
+	"slices"
+
 	"github.com/margind/margind/engine/internal/exact"
 	"github.com/margind/margind/engine/internal/market"
 	"github.com/margind/margind/engine/internal/risk"
@@ -13,6 +15,8 @@ type Credited = risk.Credited[market.ProductIndex]
 // remargin recomputes one holding, along with those that can share a credit with it.
 func (b *Book) remargin(a *Account, pa *positionAccount, h held, p *market.Product) {
 	switch t := &p.Terms; {
+	case p.Cluster != nil:
+		b.remarginCluster(a, pa, p.Cluster)
 	case t.EarnsCredit:
 		for product, r := range b.creditedRisks(a, pa, p.Market) { // in any order, as the sums are exact
 			leg, _ := pa.find(product)
@@ -148,7 +152,8 @@ func (b *Book) refreshAll(a *Account) {
 	var total exposure
 	for i := range a.positionAccounts {
 		pa := &a.positionAccounts[i]
-		var credited events.Market // whose credited holdings have just been done together
+		var credited events.Market     // whose credited holdings have just been done together
+		var clusters []*market.Cluster // of several products, and done
 		for h := range pa.holdings {
 			p := b.market.Product(h.product)
 			for _, position := range h.positions {
@@ -156,6 +161,12 @@ func (b *Book) refreshAll(a *Account) {
 			}
 			if p.ChangedAt <= a.marginedAt || p.Terms.EarnsCredit && p.Market == credited {
 				continue
+			}
+			if p.Cluster != nil && len(p.Cluster.Products) > 1 {
+				if slices.Contains(clusters, p.Cluster) {
+					continue
+				}
+				clusters = append(clusters, p.Cluster)
 			}
 			b.remargin(a, pa, h, p)
 			if p.Terms.EarnsCredit {

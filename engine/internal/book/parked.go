@@ -26,7 +26,7 @@ func (b *Book) Waiting(yield func(*Account) bool) {
 
 // WhyParked says what a deal waits for.
 func (b *Book) WhyParked(p Parked) string {
-	return b.market.WhyWaits(p.Reason, p.Trade.Market, p.Trade.Product)
+	return b.market.WhyWaits(p.Reason, p.Trade.Market, p.Trade.Product, p.Trade.Series)
 }
 
 func (b *Book) park(a *Account, p Parked) {

@@ -45,6 +45,9 @@ func (b *Book) post(a *Account, entry posting) {
 		pg.positions = slices.Delete(pg.positions, i, i+1)
 		pg.resize(at, -1)
 	}
+	if product.IsListed() && !after.Quantity.IsZero() {
+		b.doubtListed(a, c)
+	}
 	h := pg.held(at)
 	if b.rehearsal == nil {
 		b.remargin(a, pa, h, product)

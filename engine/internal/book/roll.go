@@ -5,7 +5,6 @@ import (
 	"strconv"
 
 	"github.com/margind/margind/engine/internal/exact"
-	"github.com/margind/margind/engine/internal/market"
 	"github.com/margind/margind/engine/internal/risk"
 	"github.com/margind/margind/events"
 )
@@ -79,7 +78,7 @@ func (b *Book) settle(a *Account) settlement {
 		}
 		warnings := h.warnings & (risk.UncountedResults | doubtfulSettlements)
 		for i := range h.positions {
-			result, lacks := b.settlePosition(a, &h.positions[i], p)
+			result, lacks := b.settlePosition(a, &h.positions[i])
 			s.amount = s.amount.Add(result)
 			warnings |= lacks
 		}
@@ -89,12 +88,13 @@ func (b *Book) settle(a *Account) settlement {
 }
 
 // settlePosition leaves at its cost a position that it cannot settle, so that its whole result is settled once it can be.
-func (b *Book) settlePosition(a *Account, position *position, p *market.Product) (result exact.Num, lacks risk.Warnings) {
+func (b *Book) settlePosition(a *Account, position *position) (result exact.Num, lacks risk.Warnings) {
 	m := b.market
 	c := b.contracts.list[position.contract].Contract
 	lot := a.lot(position)
-	isOpenFuture := !c.IsOption() && !lot.Quantity.IsZero()
-	if m.Rules.SettlesSafely && p.Terms.PointValue.IsZero() {
+	terms := m.TermsOf(c)
+	isOpenFuture := (!c.IsOption() || terms.IsFuturesStyle) && !lot.Quantity.IsZero()
+	if m.Rules.SettlesSafely && terms.PointValue.IsZero() {
 		if isOpenFuture || !lot.Cost.IsZero() {
 			b.leaveUnsettled(a, position, "it has no contract_size or no exchange rate; publish them")
 		}
@@ -117,7 +117,7 @@ func (b *Book) settlePosition(a *Account, position *position, p *market.Product)
 	}
 	a.cells.Set(&position.cost, carried)
 	position.marks &^= tradedOffPrice | partClosed
-	return carried.Sub(lot.Cost).Mul(p.Terms.PointValue), 0
+	return carried.Sub(lot.Cost).Mul(terms.PointValue), 0
 }
 
 func (b *Book) leaveUnsettled(a *Account, p *position, why string) {

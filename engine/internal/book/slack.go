@@ -174,7 +174,7 @@ func (b *Book) revalueContract(id contractID) drift {
 	p := b.market.Product(c.Product)
 	before := c.valued
 	now := b.value(id, p)
-	if before == nil {
+	if before == nil || p.IsListed() {
 		return noBound
 	}
 	move, isBounded := before.Move(&p.Terms, now)

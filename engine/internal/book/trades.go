@@ -145,6 +145,9 @@ func (b *Book) contractOf(a *Account, d deal, date events.Date) (c market.Contra
 			return c, lacks, nil
 		}
 	}
+	if b.market.Product(product).IsListed() {
+		return b.listedContract(a, d, b.market.Product(product))
+	}
 	if t.Period != "" {
 		return c, "", rules.Refuse(events.Invalid, "%s %q has period %q, but no risk file of %q has periods; give the expiry", d.noun(), t.ID, t.Period, t.Market)
 	}
@@ -193,7 +196,7 @@ func (b *Book) difference(a *Account, place int, stated presentTerms) market.Lot
 	if p := b.position(&a.positionAccounts[place], stated.Contract); p != nil {
 		quantity = quantity.Sub(a.cells.Get(p.quantity))
 	}
-	if stated.IsOption() {
+	if stated.IsOption() && !b.market.TermsOf(stated.Contract).IsFuturesStyle {
 		return market.Lot{Quantity: quantity}
 	}
 	return market.LotAt(quantity, stated.price)
@@ -226,7 +229,7 @@ func (b *Book) refuseLate(d deal, c market.Contract) *rules.Refusal {
 		field = "expiry"
 	}
 	return rules.Refuse(events.TooLate, "%s %q has %s %s, which is off the books on business date %s; check the date",
-		d.noun(), d.Trade.ID, field, c.Date, b.market.Date)
+		d.noun(), d.Trade.ID, field, b.market.Series(c).Expiry, b.market.Date)
 }
 
 // doubtPrice reports whether a deal's price lies beyond the band. That of a stated option

@@ -243,6 +243,9 @@ func (s *State) moveQuotes(a *Adjustment) map[Contract]*Quote {
 	}
 	for _, index := range a.Products() {
 		p := s.products[index]
+		if p.IsListed() {
+			p.writeOutQuotes(a.Date())
+		}
 		for _, key := range p.quoteKeys() {
 			c := Contract{index, key}
 			before[c] = p.quote(key)

@@ -69,11 +69,13 @@ func (s *State) LastDay(c Contract) events.Date {
 	case !terms.IsDerivative && s.Rules.SettlesCashOnTradingDays:
 		return s.Calendar.Shift(c.Date-1, 1)
 	}
-	return c.Date
+	return s.products[c.Product].dated(c.Key).Date
 }
 
 // IsOverOn reports whether a day is past a contract's last.
-func (s *State) IsOverOn(c Contract, day events.Date) bool { return c.Date < day && s.LastDay(c) < day }
+func (s *State) IsOverOn(c Contract, day events.Date) bool {
+	return s.products[c.Product].dated(c.Key).Date < day && s.LastDay(c) < day
+}
 
 // IsOver reports whether the business date is past a contract's last day.
 func (s *State) IsOver(c Contract) bool { return s.IsOverOn(c, s.Date) }

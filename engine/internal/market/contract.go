@@ -18,14 +18,19 @@ const (
 	Call
 )
 
+// rightBits is how many bits a [Right] takes.
+const rightBits = 2
+
 var putCalls = [...]events.PutCall{Put: events.PutOption, Call: events.CallOption}
 
 // Key tells a product's contracts apart. The zero Key stands for the product's own price, with no expiry.
 type Key struct {
 	// Date is the expiry or, in a cash market, the settlement date.
-	Date   events.Date
-	Right  Right
-	Strike exact.Fixed
+	Date  events.Date
+	Right Right
+	// Variant tells apart the periods of a risk file that expire on one day.
+	Variant uint8
+	Strike  exact.Fixed
 }
 
 // KeyOf returns the key of a derivative.
@@ -62,7 +67,7 @@ func (k Key) Compare(other Key) int {
 	if k.Date != other.Date {
 		return cmp.Compare(k.Date, other.Date)
 	}
-	return cmp.Or(cmp.Compare(k.Right, other.Right), k.Strike.Cmp(other.Strike))
+	return cmp.Or(cmp.Compare(k.Right, other.Right), cmp.Compare(k.Variant, other.Variant), k.Strike.Cmp(other.Strike))
 }
 
 // Contract is what one position is in.
@@ -76,7 +81,7 @@ func (s *State) Describe(c Contract) string {
 	p := s.products[c.Product]
 	name := string(p.Code())
 	if c.Date != 0 && p.Terms.IsDerivative {
-		name += " " + c.Date.String()
+		name += " " + cmp.Or(string(s.Series(c).Period), c.Date.String())
 	}
 	if c.IsOption() {
 		name += " " + string(putCalls[c.Right]) + " " + c.Strike.Num().String()
@@ -87,7 +92,12 @@ func (s *State) Describe(c Contract) string {
 // CodeKey reads or writes a key.
 func CodeKey(c *codec.Codec, key *Key) {
 	codec.Int(c, &key.Date)
-	codec.Int(c, &key.Right)
+	both := uint16(key.Variant)<<rightBits | uint16(key.Right)
+	codec.Int(c, &both)
+	if c.Reading() {
+		key.Right = Right(both & (1<<rightBits - 1))
+		key.Variant = uint8(both >> rightBits)
+	}
 	c.Fixed(&key.Strike)
 	c.Require(key.Right <= Call)
 }

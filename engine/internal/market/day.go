@@ -130,6 +130,7 @@ func (s *State) StartDay(in *events.DayStarted, cause *rules.Cause) {
 	if ended == 0 && s.Rules.DatesPrices {
 		s.redate(func(d Dating) Dating { return d.onFirstDay(s.Date) })
 	}
+	s.startFiledDay()
 	s.refreshAll()
 	s.adjustDue()
 	for _, v := range s.Venues() {

@@ -47,6 +47,11 @@ func (s *State) Configure(in *events.HouseConfigured) *rules.Refusal {
 		return rules.Refuse(events.Invalid, "currency and time_zone are %s and %s, but days have already run in %s and %s; "+
 			"configure the house before the first day.started, on a new log", in.Currency, in.TimeZone, s.Rules.Currency, s.Rules.TimeZone)
 	}
+	for _, v := range s.Venues() {
+		if v.HasRiskFiles() && in.Currency != s.Rules.Currency {
+			return rules.Refuse(events.Invalid, "currency is %s, but %q has a risk file in %s; void that first", in.Currency, v.Name, s.Rules.Currency)
+		}
+	}
 	s.Rules.House = rules.NewHouse(in.Currency, in.TimeZone)
 	s.touchAll()
 	s.refreshAll()

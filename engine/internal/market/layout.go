@@ -51,6 +51,7 @@ func (s *State) CodeBody(c *codec.Codec) {
 	c.Added(func(c *codec.Codec) {
 		codec.Slice(c, &s.pendingAdjustments, s.codeAdjustment)
 		codec.Slice(c, &s.adjustments, s.codeAdjustment)
+		s.codePartialFiles(c)
 	})
 	if c.Reading() && c.Err() == nil {
 		s.derive()
@@ -73,6 +74,9 @@ func (s *State) derive() {
 	for _, v := range s.venues {
 		for isin, index := range v.identity.byISIN {
 			v.names.giveISIN(isin, index)
+		}
+		if v.file != nil {
+			s.formClusters(v)
 		}
 	}
 	for _, p := range s.products {
@@ -126,6 +130,7 @@ func codeDating(c *codec.Codec, d *Dating) {
 	c.Bool(&d.HasTime)
 	if d.HasTime {
 		rules.CodeMoment(c, &d.At)
+		c.Bool(&d.isFiled)
 	}
 }
 
@@ -160,6 +165,7 @@ func (s *State) codeProduct(c *codec.Codec, p *Product) {
 	c.Added(func(c *codec.Codec) {
 		c.Num(&p.contractSize)
 		c.Bool(&p.isResized)
+		codeListing(c, p)
 		codec.Each(c, p.quoteKeys(), func(key Key) {
 			CodeKey(c, &key)
 			q := *p.quote(key)
@@ -280,7 +286,10 @@ func (s *State) codeVenue(c *codec.Codec, v *Venue) {
 		codec.JSON(c, &pending.event)
 		codec.Slice(c, &pending.products, s.CodeProductIndex)
 	})
-	c.Added(func(c *codec.Codec) { codeDated(c, &v.settlement) })
+	c.Added(func(c *codec.Codec) {
+		codeDated(c, &v.settlement)
+		codeVenueFiles(c, v)
+	})
 }
 
 func (s *State) codeAdjustment(c *codec.Codec, stored **Adjustment) {

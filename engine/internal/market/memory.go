@@ -17,7 +17,16 @@ import (
 type Fingerprint uint64
 
 // FingerprintOf hashes the event's JSON, which writes equal decimals alike, from the end of its header on.
+// The parts of a risk file are one event, so they all have the fingerprint of their label.
 func FingerprintOf(in events.Input) Fingerprint {
+	part, isPart := in.(*events.RiskFilePublished)
+	if isPart && part.Parts > 1 {
+		return contentOf(&events.RiskFilePublished{RiskFileLabel: part.RiskFileLabel})
+	}
+	return contentOf(in)
+}
+
+func contentOf(in events.Input) Fingerprint {
 	// Whatever was decoded can be encoded.
 	whole, _ := json.Marshal(in)
 	header, _ := json.Marshal(in.Head())
@@ -90,7 +99,7 @@ func (s *State) Accept(a Arrival, cause *rules.Cause) {
 		s.forgetOld()
 	}
 	s.lastTime = rules.MomentOf(cause.Time)
-	hasEffectiveDate := cause.Type == events.TypeParametersChanged || cause.Type == events.TypeContractsAdjusted
+	hasEffectiveDate := cause.Type == events.TypeParametersChanged || cause.Type == events.TypeContractsAdjusted || cause.Type == events.TypeRiskFilePublished
 	if cause.IsFarAhead && !hasEffectiveDate {
 		s.doubt(events.DoubtFutureTime, string(cause.Type), func() string { return cause.FutureTime(s.Date) })
 	}
@@ -133,6 +142,7 @@ func (v *Void) Undoes(sequence uint64, in events.Input) bool {
 // AcceptVoid remembers a void, in a history that has gone without its target.
 func (s *State) AcceptVoid(v Void, at time.Time) {
 	s.Voids = append(s.Voids, v)
+	s.dropParts(v.Target.ID)
 	s.remembered[v.ID] = memory{content: v.Content, arrived: s.Date, retention: lasting}
 	s.lastTime = rules.MomentOf(at)
 }

@@ -9,13 +9,15 @@ import (
 )
 
 // WhyWaits says what a trade in a product waits for.
-func (s *State) WhyWaits(reason events.Reason, name events.Market, code events.ProductCode) string {
+func (s *State) WhyWaits(reason events.Reason, name events.Market, code events.ProductCode, series events.Series) string {
 	v := s.venues[name]
 	switch {
 	case reason == events.NoBusinessDay:
 		return "no business day has started; publish day.started"
 	case reason == events.UnknownMarket && v != nil && len(v.pending) > 0:
 		return fmt.Sprintf("market %q has no parameters until %s; publish some that are effective by %s", name, v.pending[0].effective, s.Date)
+	case reason == events.UnknownMarket && v != nil && len(v.pendingFiles) > 0:
+		return fmt.Sprintf("market %q has no risk file until %s; publish one that is effective by %s", name, v.pendingFiles[0].effective, s.Date)
 	case reason == events.UnknownMarket:
 		return s.NoSuchMarket(name)
 	}
@@ -24,7 +26,11 @@ func (s *State) WhyWaits(reason events.Reason, name events.Market, code events.P
 	if !isKnown {
 		return s.NoSuchProduct(v, code)
 	}
-	switch p := s.products[index]; reason {
+	p := s.products[index]
+	if p.IsListed() {
+		return s.NoSuchContract(p, series)
+	}
+	switch reason {
 	case events.NoSeries:
 		return fmt.Sprintf("certificate %q is in series %q, which has no margin in %s; publish one", code, p.Instrument.Series, name)
 	case events.NoRule:

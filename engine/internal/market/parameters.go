@@ -10,6 +10,9 @@ import (
 	"github.com/margind/margind/events"
 )
 
+// afterAnyLogged is added to the arrival of what is only supposed.
+const afterAnyLogged = 1 << 62
+
 // stamp orders parameter changes: by effective date, then by arrival.
 type stamp struct {
 	effective events.Date
@@ -55,7 +58,6 @@ func (s *State) ChangeParameters(in *events.ParametersChanged) *rules.Refusal { 
 
 // Suppose is [State.ChangeParameters] for a change that outranks every logged one of the same effective date.
 func (s *State) Suppose(in *events.ParametersChanged) *rules.Refusal {
-	const afterAnyLogged = 1 << 62
 	return s.file(in, afterAnyLogged)
 }
 
@@ -64,6 +66,9 @@ func (s *State) file(in *events.ParametersChanged, precedence uint64) *rules.Ref
 	v := s.editVenue(in.Market)
 	if v.Kind != "" && v.Kind != in.Kind {
 		return rules.Refuse(events.Invalid, "kind is %q, but %q is a %s market; mend the kind or the market", in.Kind, in.Market, v.Kind)
+	}
+	if v.HasRiskFiles() {
+		return rules.Refuse(events.Invalid, "market is %q, which takes its margins from risk files; publish a file, or add margin with addons.changed", in.Market)
 	}
 	isLocal := v.Kind != "" && namesOnlyProducts(in)
 	v.Kind = in.Kind
@@ -197,7 +202,7 @@ func (s *State) checkSizes(products []ProductIndex) {
 	for _, index := range products {
 		p := s.products[index]
 		size := exact.Given(p.row.value.ContractSize, 0)
-		if size.IsZero() || size.Cmp(p.contractSize) == 0 {
+		if p.IsListed() || size.IsZero() || size.Cmp(p.contractSize) == 0 {
 			continue
 		}
 		isFirst := p.contractSize.IsZero()

@@ -41,7 +41,7 @@ func (s *State) checkPrices(in *events.PricesUpdated) *rules.Refusal {
 			continue
 		}
 		switch {
-		case entry.Period != "":
+		case entry.Period != "" && !v.HasRiskFiles():
 			return rules.Refuse(events.Invalid, "prices[%d].period is %q, but no risk file of %q has periods; give the expiry", i, entry.Period, v.Name)
 		case v.Kind != events.Cash:
 		case entry.Expiry != 0:
@@ -77,6 +77,9 @@ func (s *State) takeEntry(v *Venue, entry *events.Price, cause *rules.Cause) {
 	}
 	c := Contract{index, KeyOf(entry.Series)}
 	offer := quoteOf(entry)
+	if s.products[index].IsListed() && !s.resolvePriced(&c, entry) {
+		return
+	}
 	if s.Rules.DatesPrices {
 		if mapping, isAdjusted := s.AdjustedSince(c, priced); isAdjusted {
 			c = mapping.To
@@ -110,7 +113,7 @@ func quoteOf(entry *events.Price) *Quote {
 // merge returns the contract's quote once it has taken those of an entry's fields that can be trusted.
 func (s *State) merge(c Contract, offer *Quote, replaces bool, cause *rules.Cause) *Quote {
 	p := s.products[c.Product]
-	held := p.quote(c.Key)
+	held := p.fullQuote(c.Key)
 	if held.IsFixed {
 		if offer.Price.IsSet && offer.Price.Value.Cmp(held.Price.Value) != 0 {
 			s.doubtAbout(events.DoubtPriceFixed, c, "has been settled on its final price %s, so %s was skipped; "+

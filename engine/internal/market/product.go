@@ -32,11 +32,14 @@ type Product struct {
 	Sources    []events.ID
 	BufferPct  exact.Num
 	Instrument *events.Instrument
+	// Cluster is nil unless risk files list the product.
+	Cluster *Cluster
 
-	quotes map[Key]*Quote
-	row    dated[events.ProductRow]
-	isin   events.ISIN
-	codes  []string // folded, of every row that has arrived
+	quotes  map[Key]*Quote
+	listing *listing // nil unless risk files list the product
+	row     dated[events.ProductRow]
+	isin    events.ISIN
+	codes   []string // folded, of every row that has arrived
 	// contractSize is the last one that was in force. isResized is set if it changed today with no adjustment.
 	contractSize exact.Num
 	isResized    bool

@@ -17,6 +17,8 @@ type Dating struct {
 	// At is what a later arrival must not be older than, if HasTime is set.
 	At      rules.Moment
 	HasTime bool
+	// isFiled is set for a figure that came in a risk file.
+	isFiled bool
 }
 
 // onFirstDay makes what came before the first business day count as of that day, if its own date is later or unknown.
@@ -35,6 +37,7 @@ func (s *State) date(held Dating, cause *rules.Cause) (dating Dating, isOlder bo
 	}
 	if s.Date != 0 && cause.Date > s.Date {
 		held.Date = s.Date
+		held.isFiled = false
 		return held, false
 	}
 	at := rules.MomentOf(cause.Time)
@@ -81,7 +84,7 @@ func (s *State) Quote(c Contract) *Quote {
 	if !p.Terms.IsDerivative {
 		return p.Spot
 	}
-	return p.quote(c.Key)
+	return p.fullQuote(c.Key)
 }
 
 func (p *Product) quote(key Key) *Quote {
@@ -123,11 +126,15 @@ func (q *Quote) settles(key Key, ended events.Date) bool {
 	return q.Price.IsSet && q.Price.Date == ended || q.isFinalFor(key)
 }
 
-// SettlementPrice returns the price on which the roll that ends the business day settles an open future, if there is one.
+// SettlementPrice returns the price on which the roll that ends the business day settles an
+// open future or futures-style option, if there is one.
 func (s *State) SettlementPrice(c Contract) (exact.Num, bool) {
 	q := s.Quote(c)
+	if s.HasExpired(c) {
+		return s.WorthAtExpiry(c)
+	}
 	if s.Rules.SettlesSafely {
-		return q.Price.Value, q.settles(c.Key, s.Date)
+		return q.Price.Value, q.settles(s.products[c.Product].dated(c.Key), s.Date)
 	}
 	return q.Price.Value, q.Price.IsSet
 }
@@ -151,7 +158,7 @@ func (s *State) closeQuotes(p *Product, ended events.Date) {
 			}
 		case key.IsOption():
 			// Without its underlying's price, an option's own is all that says what a late holder owes.
-			if rules.IsPastGrace(key.Date, s.Date) && p.underlying(key).Price.IsSet {
+			if rules.IsPastGrace(p.dated(key).Date, s.Date) && p.underlying(key).Price.IsSet {
 				delete(p.quotes, key)
 			}
 		case q.IsFixed:
@@ -159,9 +166,9 @@ func (s *State) closeQuotes(p *Product, ended events.Date) {
 			if q.closes != nil && rules.IsPastGrace(s.LastDay(c), s.Date) {
 				p.quotes[key] = &Quote{Price: q.Price, IsFixed: true}
 			}
-		case ended != 0 && q.settles(key, ended) && !p.Terms.PointValue.IsZero():
+		case ended != 0 && q.settles(p.dated(key), ended) && !p.Terms.PointValue.IsZero():
 			closed := *q
-			closed.IsFixed = s.IsOver(c) && q.isFinalFor(key)
+			closed.IsFixed = s.IsOver(c) && q.isFinalFor(p.dated(key))
 			closed.closes = slices.Concat(s.recentCloses(q), []closing{{ended, q.Price.Value, p.contractSize}})
 			p.quotes[key] = &closed
 		}

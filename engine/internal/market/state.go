@@ -32,6 +32,8 @@ type State struct {
 	assets   map[events.Asset]Asset
 	arrivals uint64 // parameter changes so far
 
+	partialFiles []partialFile // oldest first, and never changed in place
+
 	pendingAdjustments, adjustments []*Adjustment
 	lastAdjustedOn                  events.Date
 
@@ -104,6 +106,8 @@ type Change struct {
 	Adjusted []Adjusting
 	// Resized are the products whose contract size changed with no adjustment.
 	Resized []ProductIndex
+	// Doubtful are the products in which the risk file may not fully margin some contract.
+	Doubtful []ProductIndex
 	// Doubts are those about the event's own content.
 	Doubts rules.Doubts
 }

@@ -11,11 +11,16 @@ import (
 type Valued struct {
 	risk.Valuation
 	Model *risk.Model
+	// Listed is nil unless risk files list the product.
+	Listed *Listed
 }
 
 // Value returns a derivative's valuation. last, which may be nil, spares a model run with the same inputs.
 func (s *State) Value(c Contract, last *Valued) *Valued {
 	p := s.products[c.Product]
+	if p.IsListed() {
+		return s.valueListed(c, p)
+	}
 	q := p.quote(c.Key)
 	v := &Valued{Valuation: risk.Valuation{Expiry: c.Date, IsOption: c.IsOption(), HasPrice: q.Price.IsSet, Price: q.Price.Value}}
 	if last != nil {
@@ -30,15 +35,21 @@ func (s *State) Value(c Contract, last *Valued) *Valued {
 	default:
 		s.valueOption(c, q, v)
 	}
-	if q.Array.IsSet {
-		v.IsScanned = true
-		v.Delta = q.Array.Value.Delta
-		v.Losses = q.Array.Value.Losses
-		if s.isOld(q.Array.Dating) {
-			v.Warnings |= risk.WarnOldArray
-		}
-	}
+	s.useArray(q, v)
 	return v
+}
+
+// useArray lets a supplied risk array, if there is one, replace any other.
+func (s *State) useArray(q *Quote, v *Valued) {
+	if !q.Array.IsSet {
+		return
+	}
+	v.IsScanned = true
+	v.Delta = q.Array.Value.Delta
+	v.Losses = q.Array.Value.Losses
+	if s.isOld(q.Array.Dating) {
+		v.Warnings |= risk.WarnOldArray
+	}
 }
 
 func (s *State) valueFuture(c Contract, q *Quote, v *Valued) {
@@ -52,7 +63,7 @@ func (s *State) valueFuture(c Contract, q *Quote, v *Valued) {
 	if !s.Rules.SettlesSafely {
 		return
 	}
-	isFinal := q.isFinalFor(c.Key)
+	isFinal := q.isFinalFor(s.products[c.Product].dated(c.Key))
 	v.IsPriceOld = q.Price.IsSet && !isFinal && q.Price.Date < max(s.day.previous, s.day.ended)
 	if v.IsPriceOld {
 		v.Warnings |= risk.WarnOldPrice
@@ -67,6 +78,12 @@ func (s *State) valueFuture(c Contract, q *Quote, v *Valued) {
 
 // underlying is the future of the same expiry if that has a price, and else the product's own quote.
 func (p *Product) underlying(option Key) *Quote {
+	if p.IsListed() {
+		listed := p.listedUnderlying(option)
+		if listed != nil {
+			return listed
+		}
+	}
 	if future := p.quote(option.Future()); future.Price.IsSet {
 		return future
 	}
@@ -143,22 +160,24 @@ func intrinsic(option Key, underlying *Quote) exact.Num {
 }
 
 // HasExpired reports whether a contract is an option that is past its expiry.
-func (s *State) HasExpired(c Contract) bool { return c.IsOption() && c.Date < s.Date }
+func (s *State) HasExpired(c Contract) bool {
+	return c.IsOption() && s.products[c.Product].dated(c.Key).Date < s.Date
+}
 
 // WorthAtExpiry returns an expired option's worth in points of price, and whether that rests on a final price.
 // It is the intrinsic value at the underlying's last price or, with none, the option's own last price.
 func (s *State) WorthAtExpiry(c Contract) (worth exact.Num, isFinal bool) {
 	p := s.products[c.Product]
 	if underlying := p.underlying(c.Key); underlying.Price.IsSet {
-		return intrinsic(c.Key, underlying), underlying.isFinalFor(c.Key)
+		return intrinsic(c.Key, underlying), underlying.isFinalFor(p.dated(c.Key))
 	}
-	own := p.quote(c.Key)
-	return own.Price.Value, own.isFinalFor(c.Key)
+	own := p.fullQuote(c.Key)
+	return own.Price.Value, own.isFinalFor(p.dated(c.Key))
 }
 
 func (s *State) valueExpiredOption(c Contract, v *Valued) {
 	worth, isFinal := s.WorthAtExpiry(c)
-	v.Worth = worth.Mul(s.products[c.Product].Terms.PointValue)
+	v.Worth = worth.Mul(s.TermsOf(c).PointValue)
 	v.Warnings = risk.WarnExpiredOption
 	if !isFinal {
 		v.Warnings |= risk.WarnNoFinalPrice

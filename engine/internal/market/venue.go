@@ -40,6 +40,9 @@ type Venue struct {
 	settlement     dated[*int]
 	ratePct        exact.Num
 
+	file         *fileInForce
+	pendingFiles []riskFile // by date, and never changed in place
+
 	era *era
 }
 

@@ -53,7 +53,7 @@ func (rule *CreditRule[P]) form(legs [2]*Credited[P]) {
 	}
 	for i, r := range legs {
 		used := spreads.Mul(rule.Legs[i].Ratio)
-		amount := used.Mul(rule.Credit).Mul(r.priceRisk()).DivCut(r.netDelta().Abs(), LossPlaces)
+		amount := used.Mul(rule.Credit).Mul(priceRisk(&r.Losses, r.Worst)).DivCut(r.netDelta().Abs(), LossPlaces)
 		r.Credit = r.Credit.Add(amount)
 		r.usedDelta = r.usedDelta.Add(used.Mul(exact.Int(int64(r.netDelta().Sign()))))
 		r.Earned = append(r.Earned, Credit[P]{Against: rule.Legs[1-i].Product, Spreads: spreads, Amount: amount})
@@ -65,12 +65,12 @@ func (r *Credited[P]) unusedDelta() exact.Num { return r.netDelta().Sub(r.usedDe
 func (r *Derivative) netDelta() exact.Num { return r.LongDelta.Sub(r.ShortDelta) }
 
 // priceRisk is the worst loss without the parts that are due to volatility and to time.
-func (r *Derivative) priceRisk() exact.Num {
-	twin := r.Worst
-	if r.Worst < ordinaryScenarios {
+func priceRisk(losses *exact.Vector, worst int) exact.Num {
+	twin := worst
+	if worst < ordinaryScenarios {
 		twin ^= 1
 	}
-	worst := r.Losses.At(r.Worst).Add(r.Losses.At(twin))
-	unmoved := r.Losses.At(0).Add(r.Losses.At(1))
-	return worst.Sub(unmoved).Mul(half).AtLeastZero()
+	moved := losses.At(worst).Add(losses.At(twin))
+	unmoved := losses.At(0).Add(losses.At(1))
+	return moved.Sub(unmoved).Mul(half).AtLeastZero()
 }

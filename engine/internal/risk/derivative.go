@@ -26,7 +26,7 @@ type Valuation struct {
 // Result is an open position's gain since the last roll: a future's at its last price, or an option's premiums.
 func (v *Valuation) Result(t *Terms, quantity, cost exact.Num) exact.Num {
 	switch {
-	case v.IsOption:
+	case v.IsOption && !t.IsFuturesStyle:
 		return t.ClosedResult(cost)
 	case !v.HasPrice:
 		return exact.Num{}

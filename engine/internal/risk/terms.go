@@ -1,7 +1,8 @@
 // Package risk is the margin formulas: positions and terms in, charges out. It has no state.
 //
 // [Cash] and [Derivative] margin one product in one position account, [FormCredits] sets products
-// against one another, and [Terms.FutureLosses] and [Model] make the risk arrays. docs/method.md has the rules.
+// against one another, and [Terms.FutureLosses] and [Model] make the risk arrays. [Combined]
+// margins a risk file's combined commodity. docs/method.md has the rules.
 package risk
 
 import "github.com/margind/margind/engine/internal/exact"
@@ -14,7 +15,9 @@ const LossPlaces = 2
 type Terms struct {
 	IsDerivative bool
 	EarnsCredit  bool
-	Warnings     Warnings
+	// IsFuturesStyle is set for options that are settled daily, like futures.
+	IsFuturesStyle bool
+	Warnings       Warnings
 
 	Margin, SpreadCharge exact.Num
 	// PointValue is what a price move of 1 is worth. It is 0 for want of a contract size or a rate.

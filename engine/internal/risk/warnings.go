@@ -27,6 +27,8 @@ const (
 	WarnSizeChanged
 	WarnTradedOffPrice
 	WarnPartClosed
+	WarnNotInFile
+	WarnUnsupported
 )
 
 // UncountedResults are the reasons, other than a missing price, for which a result counts 0.
@@ -54,6 +56,8 @@ var warningTexts = map[Warnings]string{
 	WarnSizeChanged:     "its contract_size changed, and no adjustment has come",
 	WarnTradedOffPrice:  "a trade's price was beyond the price band",
 	WarnPartClosed:      "an adjustment left a part of a unit, which was closed at the last price",
+	WarnNotInFile:       "a contract is not in the latest risk file; margined at its last figures",
+	WarnUnsupported:     "its risk file has rules that are not supported, so the clearing house may ask for more",
 }
 
 // Texts yields what each warning of the set says.

@@ -28,6 +28,7 @@ const roleVariable = "MARGIND_BENCH_ROLE"
 type role struct {
 	Server *serverRole
 	Worker *workerRole
+	Import *importRole
 }
 
 type serverRole struct {
@@ -56,6 +57,9 @@ func runChild(text string) error {
 		defer cancel()
 		_, _ = io.Copy(io.Discard, os.Stdin) // however it ends, it is time to stop
 	}()
+	if r.Import != nil {
+		return r.Import.play()
+	}
 	if r.Server != nil {
 		return r.Server.play(ctx)
 	}

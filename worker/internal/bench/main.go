@@ -24,6 +24,7 @@ type workload struct {
 var workloads = []workload{
 	{"backlog", (*bench).backlog}, {"calls", (*bench).allCalls}, {"portfolio", (*bench).portfolio}, {"trade", (*bench).oneTrade},
 	{"memory", (*bench).memory}, {"restart", (*bench).restart}, {"fleet", (*bench).fleet}, {"tenfold", (*bench).tenfold},
+	{"riskfile", (*bench).riskFile},
 }
 
 // bench is one run.

@@ -39,17 +39,31 @@ func Scenario(n int) string {
 
 // Contract names what a position is in.
 func Contract(p engine.Position) string {
+	term := p.Expiry.String()
+	if p.Period != "" {
+		term = fmt.Sprintf("%s (%s)", p.Period, p.Expiry)
+	}
 	switch {
 	case p.SettlementDate != 0:
 		return "settling " + p.SettlementDate.String()
 	case p.Strike != nil:
-		return fmt.Sprintf("%s %s %s", p.Expiry, Amount(*p.Strike), p.PutCall)
+		return fmt.Sprintf("%s %s %s", term, Amount(*p.Strike), p.PutCall)
 	}
-	return p.Expiry.String() + " future"
+	return term + " future"
 }
 
 // Charge says how one charge of a product came about.
 func Charge(p engine.ProductMargin, c engine.Charge) string {
+	switch {
+	case c.Legs != "" && c.Kind == engine.ChargeCredit:
+		return fmt.Sprintf("credit for spread %d, %s: %s formed", c.Priority, c.Legs, Amount(*c.Spreads))
+	case c.Legs != "":
+		return fmt.Sprintf("spread %d, %s: %s formed", c.Priority, c.Legs, Amount(*c.Spreads))
+	case c.Commodity != "" && c.Kind == engine.ChargeScan:
+		return "scan risk of " + string(c.Commodity)
+	case c.Kind == engine.ChargeSpot:
+		return "spot charge, for periods close to delivery"
+	}
 	switch c.Kind {
 	case engine.ChargeOutright:
 		var net decimal.Decimal
@@ -142,6 +156,9 @@ func addProduct(t *Table, p engine.ProductMargin) {
 			text += ", delta " + Amount(*position.Delta)
 		}
 		t.Add(text)
+	}
+	if p.Commodities != nil && p.Scenarios == nil {
+		t.Add("    (margined with the other products of " + List(p.Commodities) + ")")
 	}
 	for _, c := range p.Charges {
 		t.Add("    "+Charge(p, c), Amount(c.Amount))

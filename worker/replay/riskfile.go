@@ -1,0 +1,51 @@
+package replay
+
+import (
+	"cmp"
+
+	"github.com/margind/margind/engine"
+	"github.com/margind/margind/events"
+)
+
+// supposeRiskFile puts the trial's risk file in force, in the world that has it.
+func (w *weighing) supposeRiskFile() ([]events.Output, error) {
+	file := *w.RiskFile
+	file.Date = w.effective
+	if w.FindsMarket {
+		file.Market = likelyMarket(w.before, file.Market)
+	}
+	now := w.before.Status().Time
+	parts, err := file.Events(now)
+	if err != nil {
+		return nil, err
+	}
+	for _, part := range parts {
+		part.Time = now
+	}
+	w.ID = parts[0].ID
+	w.Market = file.Market
+	return w.after.SupposeRiskFile(parts), nil
+}
+
+// likelyMarket is the file's own if the log has it, else the only one that has risk files, else that for which a trade waits.
+func likelyMarket(e *engine.Engine, own events.Market) events.Market {
+	var filed []events.Market
+	for _, m := range e.Markets() {
+		if m.Market == own {
+			return own
+		}
+		if m.RiskFile != nil || m.PendingRiskFiles != nil {
+			filed = append(filed, m.Market)
+		}
+	}
+	if len(filed) == 1 {
+		return filed[0]
+	}
+	var awaited events.Market
+	for _, parked := range e.Parked() {
+		if parked.Reason == events.UnknownMarket && filed == nil {
+			awaited = cmp.Or(awaited, parked.Trade.Market)
+		}
+	}
+	return cmp.Or(awaited, own)
+}
