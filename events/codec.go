@@ -73,6 +73,9 @@ func checkSubject(in Input, subject string, data []byte) Input {
 		bad.Account = owner
 		return bad
 	}
+	if _, isAdoption := in.(*RulesAdopted); isAdoption && subject == RulesSubject {
+		return in
+	}
 	if account := AccountOf(in); account == owner && (account != "" || subject == MarketSubject) {
 		return in
 	}

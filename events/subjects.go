@@ -10,8 +10,10 @@ const (
 
 // The subjects, and the wildcards that cover each family of them.
 const (
-	AllInputs      = "margin.v1.in.>"
-	MarketSubject  = "margin.v1.in.market"
+	AllInputs     = "margin.v1.in.>"
+	MarketSubject = "margin.v1.in.market"
+	// RulesSubject takes a rules.adopted and nothing else. It lets a worker start a new log with no right to publish market events.
+	RulesSubject   = "margin.v1.in.rules"
 	AllOutputs     = "margin.v1.out.>"
 	AllCalls       = callPrefix + "*"
 	AllStatements  = statementPrefix + "*"

@@ -44,6 +44,8 @@ type Config struct {
 	MaxBytes Sizes
 	// Domain is the JetStream domain of the streams, for a connection to a leaf node. Empty means the server's own.
 	Domain string
+	// Edition is that of the rules for new streams. Zero means the latest. Streams that exist keep theirs until they are upgraded.
+	Edition events.Edition
 	// RebuildOutput allows a lost MARGIN_OUT to be filled again. Its consumers get every event once more.
 	// One that was purged keeps them; one that was deleted gets those of [MakeConsumers].
 	RebuildOutput bool
@@ -71,6 +73,9 @@ func (c Config) check() error {
 	leastSize := min(c.MaxBytes.Input, c.MaxBytes.Output, c.MaxBytes.Snapshots)
 	if c.Partitions < 0 || c.Partitions > MaxPartitions || c.Replicas < 0 || c.Lease < 0 || c.MaxUnstored < 0 || leastSize < 0 {
 		return fmt.Errorf("a setting is negative, or there are more than %d partitions", MaxPartitions)
+	}
+	if c.Edition < 0 || c.Edition > events.LatestEdition {
+		return fmt.Errorf("there is no edition %d of the rules; give 1 to %d", c.Edition, events.LatestEdition)
 	}
 	return nil
 }
@@ -171,7 +176,11 @@ func (w *Worker) start(ctx context.Context) error {
 	w.status.Store(new(w.engine.Status()))
 	w.outbox = outbox.New(checkpoints, w.applied, w.config.MaxUnstored)
 	w.lease = lease.New(w.conn, w.id, len(checkpoints), w.config.Lease)
+	if err := w.fenceEditionInForce(ctx, w.applied); err != nil {
+		return err
+	}
 	close(w.started)
+	w.noteEdition(checkpoints)
 	w.log.Info().Int("partitions", len(checkpoints)).Int("replicas", w.replicas).Uint64("from_input", w.applied.Sequence+1).Msg("started")
 	if w.replicas == 1 && w.conn.ConnectedClusterName() != "" {
 		w.log.Warn().Msg("the servers are a cluster, but only one holds each stream; use 3 replicas to survive its loss")
@@ -197,6 +206,7 @@ func (w *Worker) setup(ctx context.Context) (checkpoints []store.Checkpoint, err
 		Partitions: w.config.Partitions, Replicas: w.config.Replicas,
 		InputBytes: w.config.MaxBytes.Input, OutputBytes: w.config.MaxBytes.Output,
 		RebuildOutput: w.config.RebuildOutput, Consumers: standardConsumers,
+		Edition: cmp.Or(w.config.Edition, events.LatestEdition),
 	}
 	waiting := newComplaint(w.log, "waiting for JetStream")
 	began := time.Now()
@@ -249,7 +259,11 @@ func (w *Worker) read(ctx context.Context) error {
 		w.readFailures.end()
 		w.noteMessageIDs(batch, unsafeID)
 		for i, place := range batch.Places {
-			if err := w.outbox.Add(ctx, place, w.apply(batch, i)); err != nil {
+			outputs := w.apply(batch, i)
+			if err := w.followAdoption(ctx, batch.Inputs[i], place.Mark); err != nil {
+				return err
+			}
+			if err := w.outbox.Add(ctx, place, outputs); err != nil {
 				return err
 			}
 		}

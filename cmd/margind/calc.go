@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,7 +26,7 @@ type calcCommand struct {
 	params                    []string
 	asJSON, asEvents, explain bool
 
-	risk     riskSetup
+	log      calcLog
 	engine   *engine.Engine
 	out      *bufio.Writer
 	rejected int
@@ -43,7 +44,7 @@ func newCalc(std stdio) *cobra.Command {
 		Use:   "calc FILE...",
 		Short: "Margin the events in files, with no server",
 		Long: `Calc runs the engine over JSON, JSON Lines, CSV, TSV and xlsx files, in order; - is
-standard input. It prints each account's figures, in HUF.
+standard input. It prints each account's figures, in the house's currency.
 
 --date first loads the shipped holidays and starts that business day, and --params
 loads parameters. Without them, calc applies the files' events and nothing else,
@@ -53,7 +54,10 @@ A SPAN risk file given to --params also sets the currency, and the business day 
 --date or a day.started does. It serves the market of --market or else of the first trade.
 Beside it a sheet needs no accounts and no prices: product, period and quantity will do.
 
-It exits with 1, after printing, if an event was rejected or a trade is still parked.`,
+It works by the newest edition of the rules, unless the first file is an export, which says its own.
+
+It exits with 1, after printing, if an event was rejected or a trade is still parked.
+Doubts about the data are printed, and do not change the exit code.`,
 		Example: `  margind calc --params bse-cash-2022-01 --date 2022-02-23 --market bse-cash trades.csv
   margind calc --params bse-cash-2022-01 --date 2022-02-23 --explain trades.xlsx prices.csv
   margind calc --params risk.spn.zip --explain positions.csv
@@ -66,6 +70,7 @@ It exits with 1, after printing, if an event was rejected or a trade is still pa
 	flags.BoolVar(&c.asJSON, "json", false, "print a line of JSON for each account")
 	flags.BoolVar(&c.asEvents, "events", false, "print every output event instead, a line each")
 	flags.BoolVar(&c.explain, "explain", false, "explain each account's figures, down to product, scenario and parameter")
+	rulesFlag(flags, &c.files.rules, "to start in (default: what an export says, or the newest)")
 	c.files.register(flags)
 	flags.Lookup("date").Usage = "the business `DATE` (YYYY-MM-DD) to start, which is also that of sheet rows that give none"
 	flags.Lookup("market").Usage += " (default: that of --params, if it is one)"
@@ -76,7 +81,9 @@ func (c *calcCommand) run(ctx context.Context, paths []string) (err error) {
 	if c.asEvents && c.explain {
 		return misusef("--events and --explain print different things; give one of them")
 	}
-	c.engine, c.out, c.parkedAt = engine.New(), bufio.NewWriterSize(c.std.out, 64<<10), map[tradeKey]eventfile.Place{}
+	c.out = bufio.NewWriterSize(c.std.out, 64<<10)
+	c.parkedAt = map[tradeKey]eventfile.Place{}
+	c.files.Edition = cmp.Or(c.files.rules, events.LatestEdition)
 	defer func() { err = errors.Join(err, c.out.Flush()) }()
 	for len(paths) > 1 && isRiskFile(paths[0]) {
 		c.params = append(c.params, paths[0])
@@ -85,13 +92,8 @@ func (c *calcCommand) run(ctx context.Context, paths []string) (err error) {
 	if err := c.loadParams(ctx); err != nil {
 		return err
 	}
-	for record, err := range c.risk.around(c.files.records(ctx, c.std, paths)) {
-		if err == nil {
-			err = c.apply(record.Place, record.Input)
-		}
-		if err != nil {
-			return err
-		}
+	if err := c.applyAll(ctx, paths); err != nil {
+		return err
 	}
 	accounts := c.engine.Accounts()
 	if err := errors.Join(c.print(accounts), c.out.Flush()); err != nil {
@@ -113,7 +115,8 @@ func (c *calcCommand) startDay() error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(c.apply(at, calendar), c.apply(at, day))
+	c.log.opening = append(c.log.opening, eventfile.Record{Place: at, Input: calendar}, eventfile.Record{Place: at, Input: day})
+	return nil
 }
 
 func firstDay(date events.Date) (*events.DayStarted, error) {
@@ -124,9 +127,9 @@ func firstDay(date events.Date) (*events.DayStarted, error) {
 	return day, nil
 }
 
-// loadParams starts the day and applies the parameter changes. It leaves the risk files, and with them the day, to c.risk.
+// loadParams puts the day and the parameter changes in the opening. It leaves the risk files, and with them the day, to the risk setup.
 func (c *calcCommand) loadParams(ctx context.Context) error {
-	c.risk = riskSetup{date: c.files.Date, market: c.files.Market, zone: c.files.TimeZone, otherMarkets: map[events.Market]bool{}}
+	c.log.risk = riskSetup{date: c.files.Date, market: c.files.Market, zone: c.files.TimeZone, otherMarkets: map[events.Market]bool{}}
 	var changes []eventfile.Record
 	markets := map[events.Market]bool{}
 	var market events.Market
@@ -143,36 +146,78 @@ func (c *calcCommand) loadParams(ctx context.Context) error {
 			c.std.warn(at, fmt.Sprintf("these parameters apply from %s, which is after --date", effective))
 		}
 		if found.riskFile != nil {
-			c.risk.files = append(c.risk.files, placedRiskFile{found.riskFile, at})
+			c.log.risk.files = append(c.log.risk.files, placedRiskFile{found.riskFile, at})
 		} else {
-			c.risk.otherMarkets[market] = true
+			c.log.risk.otherMarkets[market] = true
 			changes = append(changes, eventfile.Record{Place: at, Input: found.change})
 		}
 	}
 	if c.files.Market == "" && len(markets) == 1 {
 		c.files.Market = market
 	}
-	if len(c.risk.files) > 0 {
-		c.risk.prepare(&c.files.Options)
+	if len(c.log.risk.files) > 0 {
+		c.log.risk.prepare(&c.files.Options)
 	} else if err := c.startDay(); err != nil {
 		return err
 	}
-	for _, change := range changes {
-		if err := c.apply(change.Place, change.Input); err != nil {
+	c.log.opening = append(c.log.opening, changes...)
+	return nil
+}
+
+func (c *calcCommand) applyAll(ctx context.Context, paths []string) error {
+	files, release := c.files.rereadable(ctx, c.std, paths)
+	defer release()
+	c.log.files = files
+	c.engine = engine.NewWith(engine.Options{Edition: c.files.Edition})
+	var sequence uint64
+	for record, err := range c.log.records {
+		if err != nil {
+			return err
+		}
+		sequence++
+		if sequence == 1 {
+			c.log.start.Edition = cmp.Or(c.files.startEdition, c.files.rules, events.LatestEdition)
+			c.engine = engine.NewWith(c.log.start)
+		}
+		outputs, err := c.apply(record.Input, sequence)
+		if err != nil {
+			return fmt.Errorf("%s: %w", record.Place, err)
+		}
+		if err := c.show(record.Place, outputs); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (c *calcCommand) apply(at eventfile.Place, in events.Input) error {
-	for _, out := range c.engine.Apply(in) {
-		switch alert, isAlert := out.(*events.Alert); {
-		case isAlert && alert.Type == events.TypeTradeParked:
-			c.parkedAt[tradeKey{alert.Account, alert.Cause.ID}] = at
-		case isAlert:
-			c.rejected++
-			fmt.Fprintf(c.std.err, "%s: rejected (%s): %s\n", at, alert.Reason, render.Text(alert.Message))
+func (c *calcCommand) apply(in events.Input, sequence uint64) ([]events.Output, error) {
+	void, isVoid := in.(*events.EventVoided)
+	if !isVoid {
+		return c.engine.Apply(in), nil
+	}
+	prepared, err := c.engine.PrepareVoid(void, sequence, &c.log)
+	if err != nil {
+		return nil, err
+	}
+	return c.engine.ApplyVoid(prepared), nil
+}
+
+func (c *calcCommand) show(at eventfile.Place, outputs []events.Output) error {
+	for _, out := range outputs {
+		switch out := out.(type) {
+		case *events.Alert:
+			if out.Type == events.TypeTradeParked {
+				c.parkedAt[tradeKey{out.Account, out.Cause.ID}] = at
+			} else {
+				c.rejected++
+				fmt.Fprintf(c.std.err, "%s: rejected (%s): %s\n", at, out.Reason, render.Text(out.Message))
+			}
+		case *events.DataDoubted:
+			fmt.Fprintf(c.std.err, "%s: doubt (%s): %s\n", at, out.Reason, render.About(out.Account, out.Message))
+		case *events.Withdrawal:
+			if out.Type == events.TypeWithdrawalRefused {
+				fmt.Fprintf(c.std.err, "%s: withdrawal refused: %s\n", at, render.About(out.Account, out.Message))
+			}
 		}
 		if c.asEvents {
 			if err := printOutput(c.out, out); err != nil {

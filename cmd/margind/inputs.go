@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -30,7 +32,39 @@ const maxParameterFileBytes = 16 << 20
 // fileFlags supply what a user's files leave out, and settle what they leave open.
 type fileFlags struct {
 	eventfile.Options
+	// rules is the edition that --rules asks for, or 0.
+	rules events.Edition
+	// startEdition is known once the first record has been read: that of rules, or else the one that the record states, or 0.
+	startEdition events.Edition
 }
+
+// rulesFlag adds --rules.
+func rulesFlag(flags *pflag.FlagSet, edition *events.Edition, usage string) {
+	flags.Func("rules", "the edition `N` of the rules "+usage, func(text string) error {
+		number, err := strconv.Atoi(text)
+		if err != nil || number < int(events.Edition1) || number > int(events.LatestEdition) {
+			return fmt.Errorf("give an edition from 1 to %d", events.LatestEdition)
+		}
+		*edition = events.Edition(number)
+		return nil
+	})
+}
+
+// start takes the edition from the first record of all: an export's, or an adoption.
+func (f *fileFlags) start(first eventfile.Record) {
+	stated := first.Edition
+	adoption, isAdoption := first.Input.(*events.RulesAdopted)
+	if stated == 0 && isAdoption && adoption.Edition == events.Edition1 {
+		stated = events.Edition1
+	}
+	f.startEdition = cmp.Or(f.rules, stated)
+	if f.Edition != 0 { // the commands that apply events set it; the others go by the live log's
+		f.Edition = cmp.Or(f.startEdition, f.Edition)
+	}
+}
+
+// fileReader reads one FILE argument. The name is fit to print.
+type fileReader func(file io.Reader, name string) error
 
 func (f *fileFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar((*string)(&f.Market), "market", "", "the market `NAME` of sheet rows that give none")
@@ -90,15 +124,24 @@ func (std stdio) warn(at eventfile.Place, message string) {
 
 // records streams the events of FILE arguments, in order. It ends after the first error.
 func (f *fileFlags) records(ctx context.Context, std stdio, paths []string) iter.Seq2[eventfile.Record, error] {
+	return f.recordsOf(ctx, std, paths, func(i int, read fileReader) error { return withInput(std, paths[i], read) })
+}
+
+func (f *fileFlags) recordsOf(ctx context.Context, std stdio, paths []string, open func(i int, read fileReader) error) iter.Seq2[eventfile.Record, error] {
 	return func(yield func(eventfile.Record, error) bool) {
 		madeIDs := map[events.ID]eventfile.Place{}
-		for _, path := range paths {
+		isFirst := true
+		for i := range paths {
 			options := f.options(std)
 			going := true
-			err := withInput(std, path, func(file io.Reader, name string) error {
+			err := open(i, func(file io.Reader, name string) error {
 				for record, err := range eventfile.Read(file, name, options) {
 					if err = errors.Join(err, ctx.Err()); err != nil {
 						return err
+					}
+					if isFirst {
+						f.start(record)
+						isFirst = false
 					}
 					f.Follow(record.Input)
 					if id := record.Input.Head().ID; record.IDMade && len(paths) > 1 {
@@ -123,8 +166,8 @@ func (f *fileFlags) records(ctx context.Context, std stdio, paths []string) iter
 	}
 }
 
-// withInput opens a FILE argument, of which "-" is standard input. The name is fit to print.
-func withInput(std stdio, path string, read func(file io.Reader, name string) error) error {
+// withInput opens a FILE argument, of which "-" is standard input.
+func withInput(std stdio, path string, read fileReader) error {
 	if path == "-" {
 		return read(std.in, "stdin")
 	}

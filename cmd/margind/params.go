@@ -226,7 +226,7 @@ func (f *fileFlags) agreeWith(change *events.ParametersChanged) error {
 
 func newParamsDiff(std stdio) *cobra.Command {
 	// Only figures are compared, so a file need give neither market nor date.
-	files := fileFlags{eventfile.Options{Market: "unnamed", Date: events.DateOf(time.Now())}}
+	files := fileFlags{Options: eventfile.Options{Market: "unnamed", Date: events.DateOf(time.Now())}}
 	var asJSON bool
 	command := &cobra.Command{
 		Use:   "diff A B",

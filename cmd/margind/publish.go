@@ -7,8 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -52,7 +50,7 @@ The engine may still reject a stored event, or park a trade: see 'margind alerts
 
 func (p *publishCommand) run(ctx context.Context, paths []string) error {
 	checked := &spool{discard: p.check}
-	defer checked.close()
+	defer checked.tape.close()
 	if err := p.checkFiles(ctx, paths, checked); err != nil {
 		return fmt.Errorf("%w; nothing was published", err)
 	}
@@ -147,21 +145,17 @@ func (p *publishCommand) report(total int, receipt client.Receipt, text string) 
 	return err
 }
 
-// spoolBytes is how much of a spool stays in memory.
-const spoolBytes = 8 << 20
-
 // spool keeps checked events, a line each, so that exactly what was checked is sent,
 // even from a pipe or from a file that is still being written.
 type spool struct {
 	discard bool
-	file    *os.File // the start, once there is too much for memory
-	tail    []byte
+	tape    tape
 
 	count, largest int
 	largestAt      eventfile.Place
 }
 
-func (s *spool) add(record eventfile.Record) (err error) {
+func (s *spool) add(record eventfile.Record) error {
 	s.count++
 	if s.discard {
 		return nil
@@ -171,26 +165,15 @@ func (s *spool) add(record eventfile.Record) (err error) {
 		s.largest = len(data)
 		s.largestAt = record.Place
 	}
-	s.tail = append(s.tail, data...)
-	s.tail = append(s.tail, '\n')
-	if len(s.tail) < spoolBytes {
-		return nil
-	}
-	if s.file == nil {
-		s.file, err = os.CreateTemp("", "margind-publish-")
-		if err != nil {
-			return err
-		}
-	}
-	_, err = s.file.Write(s.tail)
-	s.tail = s.tail[:0]
-	return err
+	_, _ = s.tape.Write(append(data, '\n'))
+	return s.tape.err
 }
 
 func (s *spool) events(yield func([]byte, error) bool) {
-	var all io.Reader = bytes.NewReader(s.tail)
-	if s.file != nil {
-		all = io.MultiReader(io.NewSectionReader(s.file, 0, 1<<62), all)
+	all, err := s.tape.reader()
+	if err != nil {
+		yield(nil, err)
+		return
 	}
 	lines := bufio.NewReaderSize(all, 256<<10)
 	for range s.count {
@@ -198,12 +181,5 @@ func (s *spool) events(yield func([]byte, error) bool) {
 		if !yield(bytes.TrimSuffix(line, []byte("\n")), err) || err != nil {
 			return
 		}
-	}
-}
-
-func (s *spool) close() {
-	if s.file != nil {
-		s.file.Close()
-		os.Remove(s.file.Name())
 	}
 }

@@ -42,7 +42,7 @@ func newReplay(std stdio) *cobra.Command {
 		Use:   "replay [FILE...]",
 		Short: "Recompute from the log: figures, a change's impact, or proof of the stored outputs",
 		Long: `Replay runs the engine over MARGIN_IN, or over exported files, and touches no live state.
-By itself it prints each account's figures, in HUF.
+By itself it prints each account's figures, in the house's currency.
 
 --params compares the log with and without a parameter change, whatever the change's own
 effective date: as if it were in force now or, with --from, from an earlier business date.
@@ -75,6 +75,7 @@ effective date: as if it were in force now or, with --from, from an earlier busi
 	flags.BoolVar(&c.explain, "explain", false, "explain each account's figures")
 	flags.StringVar((*string)(&c.files.Market), "market", "", "the market `NAME` of an announcement, sheet or risk file given to --params")
 	choiceFlag(flags, &c.files.Mode, "mode", "the `MODE` of an announcement or sheet given to --params", events.Replace, events.Amend)
+	rulesFlag(flags, &c.files.rules, "to start in (default: what the log says, or 1)")
 	c.files.registerFormat(flags)
 	return command
 }
@@ -170,10 +171,14 @@ func (c *replayCommand) log(ctx context.Context, paths []string) replay.Log {
 	if len(paths) == 0 {
 		source = replay.Stream(ctx, c.js)
 	}
+	c.files.Edition = cmp.Or(c.files.rules, events.Edition1)
 	return func(yield func(replay.Entry, error) bool) {
 		progress := logProgress{std: c.std, doing: "replaying"}
 		defer progress.finish()
 		for entry, err := range c.until.Of(source) {
+			if entry.Sequence == 1 {
+				entry.Edition = cmp.Or(c.files.startEdition, c.files.rules)
+			}
 			progress.reach(entry.Sequence, entry.Last)
 			if !yield(entry, err) {
 				return

@@ -46,6 +46,7 @@ workers there. Otherwise it runs a durable server of its own.`,
 	flags.Uint64Var(&f.worker.SnapshotEvents, "snapshot-events", 1_000_000, "take a snapshot after so many inputs")
 	flags.DurationVar(&f.worker.SnapshotInterval, "snapshot-interval", 10*time.Minute, "take a snapshot after so long, if there was any input")
 	flags.BoolVar(&f.worker.RebuildOutput, "rebuild-output", false, "if MARGIN_OUT is deleted or empty, publish every output again")
+	rulesFlag(flags, &f.worker.Edition, "of new streams (default: the newest)")
 	flags.Var(levelFlag{&level}, "log-level", "debug, info, warn or error")
 
 	command.RunE = action(func(ctx context.Context, _ []string) error {

@@ -27,11 +27,16 @@ type Entry struct {
 	// Sequence counts from 1. Last is the log's last sequence, or 0 if that is not known.
 	Sequence, Last uint64
 	Input          events.Input
+	// Edition may be set on the first entry, to that of the rules before it. Zero means 1.
+	Edition events.Edition
 
 	ahead []events.Input // this one and some that follow, where they are known
 }
 
 func (entry Entry) applyTo(e *engine.Engine) []events.Output {
+	if entry.Edition != 0 {
+		*e = *engine.NewWith(engine.Options{Edition: entry.Edition})
+	}
 	e.Prefetch(entry.ahead)
 	return e.Apply(entry.Input)
 }
@@ -109,7 +114,11 @@ func Export(ctx context.Context, js jetstream.JetStream, w io.Writer, progress f
 		return 0, err
 	}
 	err = s.ReadInput(ctx, store.Mark{}, store.Reading{Retry: store.GiveUpAfter(patience), Handle: func(m store.Message) error {
-		if _, err := w.Write(eventfile.ExportLine(m.Subject, m.Data)); err != nil {
+		line := eventfile.ExportLine(m.Subject, m.Data)
+		if count == 0 {
+			line = eventfile.ExportFirstLine(events.Edition1, m.Subject, m.Data)
+		}
+		if _, err := w.Write(line); err != nil {
 			return err
 		}
 		count++

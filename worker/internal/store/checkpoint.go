@@ -21,8 +21,9 @@ const (
 	// MaxPartitions leaves most of a batch for outputs.
 	MaxPartitions = 256
 
-	checkpointPrefix  = "margin.v1.checkpoint."
-	checkpointVersion = 1
+	checkpointPrefix = "margin.v1.checkpoint."
+	// checkpointVersion is the latest format, that of a checkpoint which names an edition. Any other is written in format 1.
+	checkpointVersion = 2
 	// framedHeader is on the checkpoints of every release that puts an opening checkpoint before its outputs.
 	framedHeader = "Margind-Framed"
 )
@@ -83,6 +84,8 @@ type Checkpoint struct {
 	// Opens is how many outputs follow an opening checkpoint in its batch, and 0 in any other.
 	// An opening that is its partition's latest checkpoint shows that the batch is broken; see [Standing].
 	Opens int
+	// Edition is one that the log has adopted or is about to, which only a worker that knows it may go on from. It is 0 for the first.
+	Edition events.Edition
 	// Sequence is the checkpoint's own in MARGIN_OUT. In one yet to be
 	// committed it is that of the checkpoint that it must follow.
 	Sequence uint64
@@ -93,8 +96,9 @@ type checkpointJSON struct {
 	Partitions int  `json:"partitions"`
 	Input      Mark `json:"input"`
 	// FirstOutputs is absent once all of the input's outputs are stored.
-	FirstOutputs int `json:"first_outputs,omitempty"`
-	Opens        int `json:"opens,omitempty"`
+	FirstOutputs int            `json:"first_outputs,omitempty"`
+	Opens        int            `json:"opens,omitempty"`
+	Edition      events.Edition `json:"edition,omitempty"`
 }
 
 func (c checkpointJSON) isSound() bool {
@@ -105,7 +109,10 @@ func (c checkpointJSON) isSound() bool {
 }
 
 func (c Checkpoint) message() *nats.Msg {
-	wire := checkpointJSON{Version: checkpointVersion, Partitions: c.Partitions, Input: c.Input, Opens: c.Opens}
+	wire := checkpointJSON{Version: 1, Partitions: c.Partitions, Input: c.Input, Opens: c.Opens, Edition: c.Edition}
+	if c.Edition != 0 {
+		wire.Version = checkpointVersion
+	}
 	if c.Outputs != AllOutputs {
 		wire.FirstOutputs = c.Outputs
 	}
@@ -122,12 +129,14 @@ func ParseCheckpoint(subject string, sequence uint64, data []byte) (Checkpoint, 
 	switch {
 	case wire.Version > checkpointVersion:
 		return Checkpoint{}, refusef("%s is of format %d, and this release reads format %d; upgrade margind", subject, wire.Version, checkpointVersion)
+	case wire.Edition > events.LatestEdition:
+		return Checkpoint{}, refusef("%s is for edition %d of the rules, and this release knows them up to %d; upgrade margind", subject, wire.Edition, events.LatestEdition)
 	case err != nil || !wire.isSound():
 		return Checkpoint{}, refusef("message %d of %s, on %s, is not a checkpoint; find out who published it, then delete it",
 			sequence, events.OutputStream, subject)
 	}
 	return Checkpoint{
-		Partition: Partition(partition), Partitions: wire.Partitions, Sequence: sequence, Opens: wire.Opens,
+		Partition: Partition(partition), Partitions: wire.Partitions, Sequence: sequence, Opens: wire.Opens, Edition: wire.Edition,
 		Position: Position{Input: wire.Input, Outputs: cmp.Or(wire.FirstOutputs, AllOutputs)},
 	}, nil
 }
@@ -197,7 +206,7 @@ func (s *Store) Repartition(ctx context.Context, count int) (before int, err err
 		if err != nil && !IsRefusal(err) {
 			return before, err
 		}
-		next = append(next, Checkpoint{Partition: p, Position: at, Sequence: c.Sequence})
+		next = append(next, Checkpoint{Partition: p, Position: at, Edition: next[0].Edition, Sequence: c.Sequence})
 	}
 	// Partitions that fall away get the new count too, which fences off a worker that still has the old one.
 	for i := range next {

@@ -158,7 +158,10 @@ func (d *draft) send(share Share) error {
 			return err
 		}
 	}
-	closing := Checkpoint{Partition: share.From.Partition, Partitions: share.From.Partitions, Position: share.To, Sequence: share.From.Sequence}
+	share.From.Edition = d.store.editionAfter(share.From)
+	closing := share.From
+	closing.Position = share.To
+	closing.Opens = 0
 	d.closing = closing.message()
 	if len(share.Outputs) > 0 {
 		d.closing.Header.Del(jetstream.ExpectedLastSubjSeqHeader)

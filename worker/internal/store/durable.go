@@ -33,17 +33,26 @@ func (s *Store) markWorkedOn(ctx context.Context) error {
 	return err
 }
 
+func (s *Store) isWorkedOn(ctx context.Context) (bool, error) {
+	if s.isMadeByWorker() {
+		return true, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
+	defer cancel()
+	_, err := s.js.Consumer(ctx, events.InputStream, markerConsumer)
+	if errors.Is(err, jetstream.ErrConsumerNotFound) {
+		return false, nil
+	}
+	if err != nil {
+		return false, fmt.Errorf("asking whether %s has been worked on: %w", events.InputStream, err)
+	}
+	return true, nil
+}
+
 func (s *Store) refuseIfWorkedOn(ctx context.Context) error {
-	if !s.isMadeByWorker() {
-		ctx, cancel := context.WithTimeout(ctx, RequestTimeout)
-		defer cancel()
-		_, err := s.js.Consumer(ctx, events.InputStream, markerConsumer)
-		if errors.Is(err, jetstream.ErrConsumerNotFound) {
-			return nil
-		}
-		if err != nil {
-			return fmt.Errorf("asking whether %s has been worked on: %w", events.InputStream, err)
-		}
+	isWorkedOn, err := s.isWorkedOn(ctx)
+	if err != nil || !isWorkedOn {
+		return err
 	}
 	return refusef("%s was deleted or re-created, %s", events.OutputStream, outputLost)
 }

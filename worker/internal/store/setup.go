@@ -23,6 +23,8 @@ type Layout struct {
 	InputBytes, OutputBytes int64
 	// RebuildOutput allows starting MARGIN_OUT anew beside a MARGIN_IN that has been worked on.
 	RebuildOutput bool
+	// Edition is that in which a new log starts. Zero means 1.
+	Edition events.Edition
 	// Consumers are the durable consumers that a rebuilt MARGIN_OUT must have.
 	Consumers []jetstream.ConsumerConfig
 }
@@ -84,6 +86,11 @@ func Setup(ctx context.Context, js jetstream.JetStream, layout Layout) (*Store, 
 	if err := s.setupInput(ctx, layout, furthest.Input); err != nil {
 		return nil, nil, err
 	}
+	if furthest.Edition != 0 && furthest.Input.Sequence == 0 {
+		if err := s.openLog(ctx, furthest.Edition); err != nil {
+			return nil, nil, err
+		}
+	}
 	return s, checkpoints, nil
 }
 
@@ -144,13 +151,17 @@ func (s *Store) setupOutput(ctx context.Context, layout Layout) (err error) {
 	if !isNew && !isRebuilt {
 		return nil
 	}
-	return s.storeFirstCheckpoints(ctx, cmp.Or(layout.Partitions, defaultPartitions))
+	edition, err := s.firstEdition(ctx, layout)
+	if err != nil {
+		return err
+	}
+	return s.storeFirstCheckpoints(ctx, cmp.Or(layout.Partitions, defaultPartitions), edition)
 }
 
-func (s *Store) storeFirstCheckpoints(ctx context.Context, partitions int) error {
+func (s *Store) storeFirstCheckpoints(ctx context.Context, partitions int, edition events.Edition) error {
 	first := make([]Checkpoint, partitions)
 	for p := range first {
-		first[p] = Checkpoint{Partition: Partition(p), Partitions: partitions, Position: Position{Outputs: AllOutputs}}
+		first[p] = Checkpoint{Partition: Partition(p), Partitions: partitions, Position: Position{Outputs: AllOutputs}, Edition: edition}
 	}
 	err := s.commitCheckpoints(ctx, first)
 	if err != nil && !IsOvertaken(err) {

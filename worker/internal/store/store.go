@@ -40,6 +40,8 @@ type Store struct {
 	pace pace
 	// maxOutputSize is the max_msg_size of MARGIN_OUT when it was last checked.
 	maxOutputSize atomic.Int32
+	// announced is the edition given to [Store.Announce], or 0.
+	announced atomic.Int64
 }
 
 // Open binds to streams that exist.

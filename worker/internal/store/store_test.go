@@ -25,7 +25,8 @@ func TestCheckpointsOfFormat1(t *testing.T) {
 
 func TestOtherCheckpointsAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
-		`{"version":2,"input":"anything"}`: "upgrade margind", `{}`: "not a checkpoint", `junk`: "not a checkpoint",
+		`{"version":3,"input":"anything"}`: "upgrade margind", `{"version":2,"partitions":1,"edition":1000}`: "upgrade margind",
+		`{}`: "not a checkpoint", `junk`: "not a checkpoint",
 		`{"version":1,"partitions":0}`: "not a checkpoint", `{"version":1,"partitions":1,"first_outputs":1}`: "not a checkpoint",
 	} {
 		if _, err := ParseCheckpoint("margin.v1.checkpoint.0", 1, []byte(text)); !IsRefusal(err) || !strings.Contains(err.Error(), want) {

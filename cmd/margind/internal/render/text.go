@@ -7,6 +7,8 @@ import (
 	"unicode"
 
 	"github.com/shopspring/decimal"
+
+	"github.com/margind/margind/events"
 )
 
 // Text makes users' text safe for a terminal: whatever would move the cursor,
@@ -66,4 +68,12 @@ func Count[N int | uint64](n N, noun string) string {
 		noun += "s"
 	}
 	return Amount(decimal.NewFromInt(int64(n))) + " " + noun
+}
+
+// About returns an output's message, fit to print, after the account that it concerns, if there is one.
+func About(account events.AccountID, message string) string {
+	if account == "" {
+		return Text(message)
+	}
+	return Text("account " + string(account) + ": " + message)
 }
