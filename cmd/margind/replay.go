@@ -17,6 +17,7 @@ import (
 	"github.com/margind/margind/cmd/margind/internal/report"
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker"
 	"github.com/margind/margind/worker/replay"
 )
 
@@ -28,6 +29,7 @@ type replayCommand struct {
 	account events.AccountID
 	from    events.Date
 	format  report.Format
+	sizes   worker.Sizes
 
 	params, publish                   string
 	verify, asJSON, asEvents, explain bool
@@ -69,6 +71,7 @@ effective date: as if it were in force now or, with --from, from an earlier busi
 		c.publish = name
 		return replay.CheckName(name)
 	})
+	flags.Var(sizesFlag{&c.sizes}, "max-bytes", "the `SIZE` of the stream of --publish, such as 10GB, for an account that requires one")
 	choiceFlag(flags, &c.format, "format", "the `FORMAT` to print in", report.Table, report.JSON, report.CSV, report.HTML)
 	flags.BoolVar(&c.asJSON, "json", false, "the same as --format json")
 	flags.BoolVar(&c.asEvents, "events", false, "print every output event instead, a line each")
@@ -136,7 +139,7 @@ func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 	}
 	var publisher *replay.Publisher
 	if c.publish != "" {
-		publisher, err = replay.NewPublisher(ctx, c.js, c.publish)
+		publisher, err = replay.NewSizedPublisher(ctx, c.js, c.publish, c.sizes.Output)
 		if err != nil {
 			return err
 		}

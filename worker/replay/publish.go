@@ -43,17 +43,24 @@ type Publisher struct {
 
 // NewPublisher creates the stream MARGIN_REPLAY_<NAME>. It refuses one that holds anything, since outputs would be doubled there.
 func NewPublisher(ctx context.Context, js jetstream.JetStream, name string) (*Publisher, error) {
+	return NewSizedPublisher(ctx, js, name, 0)
+}
+
+// NewSizedPublisher is [NewPublisher] with a max_bytes for the stream, which some NATS accounts require. Zero sets none.
+func NewSizedPublisher(ctx context.Context, js jetstream.JetStream, name string, maxBytes int64) (*Publisher, error) {
 	if err := CheckName(name); err != nil {
 		return nil, err
 	}
 	name = strings.ToLower(name)
 	p := &Publisher{Stream: "MARGIN_REPLAY_" + strings.ToUpper(name), Subjects: "margin.replay." + name + ".>", js: js, name: name}
-	stream, err := js.CreateStream(ctx, store.SafeConfig(p.Stream, "Outputs of a margind replay. They are not live calls.", 0, p.Subjects))
+	config := store.SafeConfig(p.Stream, "Outputs of a margind replay. They are not live calls.", 0, p.Subjects)
+	config.MaxBytes = maxBytes
+	stream, err := js.CreateStream(ctx, config)
 	if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) || err == nil && stream.CachedInfo().State.LastSeq > 0 {
 		return nil, fmt.Errorf("the stream %s is in use; choose another name, or delete it with 'nats stream rm %[1]s'", p.Stream)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("creating %s: %w", p.Stream, err)
+		return nil, fmt.Errorf("creating %s: %w", p.Stream, store.RefuseSize(err, p.Stream, maxBytes))
 	}
 	return p, nil
 }
