@@ -19,6 +19,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker/internal/audit"
 	"github.com/margind/margind/worker/internal/loopback"
 	"github.com/margind/margind/worker/internal/store"
@@ -268,11 +269,16 @@ func (s *site) publish(ctx context.Context, messages []*nats.Msg) error {
 
 // burst returns some ordinary traffic, and then a change that moves nearly every account's call.
 func (s *site) burst() ([]*nats.Msg, error) {
+	day := s.traffic.Today()
 	messages, err := s.traffic.Next(1 + s.random.IntN(60))
 	if err != nil {
 		return nil, err
 	}
-	change, err := traffic.Messages(s.traffic.MarginChange(100 + s.random.IntN(5000)))
+	var inputs []events.Input
+	if s.traffic.Today() != day { // or the positions would settle, and the changes reach no one
+		inputs = s.traffic.Purchases()
+	}
+	change, err := traffic.Messages(append(inputs, s.traffic.MarginChange(100+s.random.IntN(5000)))...)
 	return append(messages, change...), err
 }
 

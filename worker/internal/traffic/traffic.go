@@ -45,12 +45,20 @@ func (s *Source) Opening() ([]*nats.Msg, error) {
 			Products: []events.ProductRow{{Code: "ONE", PriceRange: amount(100), ContractSize: amount(10), VolRangePct: amount(10)}},
 		},
 	}
+	return Messages(append(inputs, s.Purchases()...)...)
+}
+
+// Today returns the business date.
+func (s *Source) Today() events.Date { return s.today }
+
+// Purchases gives every account 10 more of the share "ONE", which it holds until they settle.
+func (s *Source) Purchases() (inputs []events.Input) {
 	for i := range s.accounts {
 		inputs = append(inputs, &events.TradeExecuted{
 			Header: s.Head(), Account: events.AccountID(fmt.Sprint("A", i)), Market: "cash", Product: "ONE", Side: events.Buy, Quantity: 10, Price: *amount(1000),
 		})
 	}
-	return Messages(inputs...)
+	return inputs
 }
 
 // MarginChange sets the margin of the share "ONE" from today on.
