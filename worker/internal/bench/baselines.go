@@ -85,6 +85,17 @@ func (c *bareCommitter) commit(ctx context.Context, count int) (err error) {
 	return err
 }
 
+// storeAll times so many messages in full batches.
+func (c *bareCommitter) storeAll(ctx context.Context, count int) (time.Duration, error) {
+	began := time.Now()
+	for left := count; left > 0; left -= store.MaxBatch - 1 {
+		if err := c.commit(ctx, min(left, store.MaxBatch-1)); err != nil {
+			return 0, err
+		}
+	}
+	return time.Since(began), nil
+}
+
 // roundTrips times one publish and then one guarded commit, again and again.
 func (c *bareCommitter) roundTrips(ctx context.Context, trade []byte, lasting time.Duration) (times []time.Duration, _ error) {
 	for began := time.Now(); time.Since(began) < lasting; {

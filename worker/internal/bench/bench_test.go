@@ -18,10 +18,10 @@ func TestMain(m *testing.M) {
 func TestTheWorkloadsRunOnASmallBook(t *testing.T) {
 	var out strings.Builder
 	b := bench{accounts: 200, steady: 100 * time.Millisecond, out: &out}
-	if err := b.run(t.Context(), []string{"backlog", "calls", "trade", "memory", "restart"}); err != nil {
+	if err := b.run(t.Context(), []string{"backlog", "calls", "trade", "memory", "growth", "restart"}); err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}
-	if got := strings.Count(out.String(), "(target: "); got != 10 {
-		t.Errorf("%d targets are judged, want 10:\n%s", got, &out)
+	if got := strings.Count(out.String(), "(target: "); got != 9 {
+		t.Errorf("%d targets are judged, want 9:\n%s", got, &out)
 	}
 }

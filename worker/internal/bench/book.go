@@ -48,6 +48,8 @@ type book struct {
 	opening             []events.Input
 	shares, derivatives []item
 	all, few            item
+	// quotes are each market's opening prices.
+	quotes []*events.PricesUpdated
 }
 
 func newBook(accounts, calledOneIn int) (*book, error) {
@@ -63,6 +65,7 @@ func newBook(accounts, calledOneIn int) (*book, error) {
 			prices.Prices = append(prices.Prices, b.list(set, row)...)
 		}
 		b.opening = append(b.opening, set, prices)
+		b.quotes = append(b.quotes, prices)
 	}
 	return b, nil
 }

@@ -1,12 +1,10 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -71,13 +69,11 @@ func (b *bench) compareBatches(ctx context.Context, s *site, worker time.Duratio
 		return nil, err
 	}
 
-	bare, began := &bareCommitter{js: s.js, payload: sample.Data, subjects: b.accounts}, time.Now()
-	for left := int(calls); left > 0; left -= store.MaxBatch - 1 {
-		if err := bare.commit(ctx, min(left, store.MaxBatch-1)); err != nil {
-			return nil, err
-		}
+	bare := &bareCommitter{js: s.js, payload: sample.Data, subjects: b.accounts}
+	took, err := bare.storeAll(ctx, int(calls))
+	if err != nil {
+		return nil, err
 	}
-	took := time.Since(began)
 	b.reportf("one worker, every trade causing a call event", "%.0f calls/s (%d of %d bytes, from %d inputs)", rate(calls, worker), calls, len(sample.Data), s.inputs)
 	b.reportf("bare guarded atomic batches of 1000", "%.0f messages/s", rate(calls, took))
 	b.judge("worker / batches", took.Seconds()/worker.Seconds(), atLeast(0.7))
@@ -117,16 +113,13 @@ func percentiles(samples []time.Duration) (p50, p99 time.Duration) {
 }
 
 func (b *bench) latency(ctx context.Context, s *site, k *book, bare *bareCommitter) error {
-	// Trades in the share that everyone holds always change the shortfall.
-	firstSerial, trades := k.serial+1, make([]*nats.Msg, max(1, int(b.steady.Seconds()*steadyRate)))
-	for i := range trades {
-		trades[i] = k.trade(k.random.IntN(k.accounts), 0)
-	}
+	load := b.steadyTrades(k)
+	trades := load.trades
 	idle, err := bare.roundTrips(ctx, trades[0].Data, b.steady/2)
 	if err != nil {
 		return err
 	}
-	var loaded, measured []time.Duration
+	var loaded []time.Duration
 	if err := s.withBareLoad(ctx, trades, func() (err error) {
 		loaded, err = bare.roundTrips(ctx, trades[0].Data, b.steady)
 		return err
@@ -134,32 +127,14 @@ func (b *bench) latency(ctx context.Context, s *site, k *book, bare *bareCommitt
 		return err
 	}
 
-	s.inputs += uint64(len(trades))
-	if err := s.withNewCalls(ctx, len(trades), func(next func() (arrival, error)) error {
-		sent, err := s.publishSteadily(trades)
-		for i := 0; i < len(trades) && err == nil; i++ {
-			var call arrival
-			var serial int
-			if call, err = next(); err == nil {
-				_, id, _ := bytes.Cut(call.data, []byte(`"cause":{"id":"T`))
-				serial, err = strconv.Atoi(string(id[:min(len(id), 10)]))
-			}
-			if err == nil {
-				measured = append(measured, call.at.Sub(sent[serial-firstSerial]))
-			}
-		}
-		return err
-	}); err != nil {
+	got, err := s.timeToCalls(ctx, load, 0)
+	if err != nil {
 		return err
 	}
-	p50, p99 := percentiles(measured)
-	b.reportf(fmt.Sprintf("trade published to call received, at %d/s", steadyRate), "p50 %s, p99 %s", p50, p99)
-	for i, baseline := range [][]time.Duration{idle, loaded} {
-		when := [...]string{"when idle", "under that load"}[i]
-		bareP50, bareP99 := percentiles(baseline)
-		b.reportf("bare publish plus one guarded commit, "+when, "p50 %s, p99 %s", bareP50, bareP99)
-		b.judge("p99 / bare p99 "+when, p99.Seconds()/bareP99.Seconds(), atMost(3))
-	}
+	p99 := b.reportDelays(fmt.Sprintf("trade published to call received, at %d/s", steadyRate), got.delays)
+	b.reportDelays("bare publish plus one guarded commit, when idle", idle)
+	bareP99 := b.reportDelays("the same under that load", loaded)
+	b.judge("p99 / bare p99 under that load", p99.Seconds()/bareP99.Seconds(), atMost(3))
 	return nil
 }
 

@@ -23,6 +23,7 @@ type workload struct {
 
 var workloads = []workload{
 	{"backlog", (*bench).backlog}, {"calls", (*bench).allCalls}, {"portfolio", (*bench).portfolio}, {"trade", (*bench).oneTrade},
+	{"ticks", (*bench).ticks}, {"american", (*bench).american}, {"calc", (*bench).calc}, {"growth", (*bench).growth}, {"live", (*bench).live},
 	{"memory", (*bench).memory}, {"restart", (*bench).restart}, {"fleet", (*bench).fleet}, {"tenfold", (*bench).tenfold},
 	{"riskfile", (*bench).riskFile},
 }
@@ -35,6 +36,8 @@ type bench struct {
 	isSync  bool
 	profile string
 	out     io.Writer
+	// scratch is a folder that lasts as long as the run.
+	scratch string
 }
 
 func main() {
@@ -50,7 +53,7 @@ func main() {
 	flag.IntVar(&b.partitions, "partitions", 0, "partitions (default: a worker's)")
 	flag.DurationVar(&b.steady, "steady", 20*time.Second, "how long to measure latency")
 	flag.BoolVar(&b.isSync, "sync", false, "run the servers with sync_interval: always, and leave out the relay, which that slows 20-fold")
-	flag.StringVar(&b.profile, "profile", "", "write each worker's CPU profile to this `FILE`, the last one winning")
+	flag.StringVar(&b.profile, "profile", "", "write each worker's or stopwatch's CPU profile to this `FILE`, the last one winning")
 	only := flag.String("only", strings.Join(names, ","), "the workloads to run")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
@@ -71,6 +74,12 @@ func (b *bench) run(ctx context.Context, names []string) error {
 	if b.accounts < 200 || b.steady <= 0 {
 		return errors.New("give at least 200 accounts, and a steady time above 0")
 	}
+	scratch, err := os.MkdirTemp("", "margind-bench-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(scratch)
+	b.scratch = scratch
 	fmt.Fprintf(b.out, "%s, %s/%s, %d cores; %d accounts of %d positions\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), b.accounts, positions)
 	for _, name := range names {
 		at := slices.IndexFunc(workloads, func(w workload) bool { return w.name == name })

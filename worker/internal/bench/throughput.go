@@ -46,7 +46,7 @@ func (b *bench) backlog(ctx context.Context) error {
 				return err
 			}
 			b.reportf("bare relay", "%.0f inputs/s", rate(s.inputs, relay))
-			b.judge("worker / relay", relay.Seconds()/d.took.Seconds(), atLeast(1.5))
+			b.judge("worker / relay", relay.Seconds()/d.took.Seconds(), atLeast(3))
 		}
 
 		read, err := s.readAndDecode(ctx)
