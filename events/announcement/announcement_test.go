@@ -259,8 +259,12 @@ func TestWrapsAndPageBreaks(t *testing.T) {
 }
 
 func TestWrapsAndPageBreaksInOriginals(t *testing.T) {
+	step := 101
+	if os.Getenv("MARGIND_LONG_TESTS") != "" {
+		step = 17
+	}
 	for name := range originalWarnings {
-		checkBreaks(t, originals.Text(t, name), 17)
+		checkBreaks(t, originals.Text(t, name), step)
 	}
 }
 

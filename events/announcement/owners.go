@@ -126,9 +126,10 @@ func (m matching) cheapest() (least int, names [][]span) {
 	for i := range count {
 		spans[i], own[i] = m.spans(i)
 		for n, name := range spans[i] {
-			before := m.strayCost(span{0, name.first})
-			if i > 0 {
-				before = impossible
+			before := impossible
+			if i == 0 {
+				before = m.strayCost(span{0, name.first})
+			} else {
 				for p, previous := range spans[i-1] {
 					before = min(before, m.withStrays(upTo[i-1][p], previous, name))
 				}
