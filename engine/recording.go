@@ -46,7 +46,7 @@ func (r *recorded) EngineAt(uint64) (*Engine, error) { return NewWith(r.options)
 func (r *recorded) Inputs(after, last uint64, _ bool) iter.Seq2[Logged, error] {
 	return func(yield func(Logged, error) bool) {
 		for sequence := after + 1; sequence <= last; sequence++ {
-			if !yield(Logged{sequence, r.inputs[sequence-1]}, nil) {
+			if !yield(Logged{Sequence: sequence, Input: r.inputs[sequence-1]}, nil) {
 				return
 			}
 		}

@@ -29,6 +29,8 @@ type History interface {
 type Logged struct {
 	Sequence uint64
 	Input    events.Input
+	// Supposed, unless nil, stands in place of an input. It does again what [Engine.Suppose] or the like did at this point.
+	Supposed func(*Engine) []events.Output
 }
 
 // Void is an event.voided that is ready to be applied, or to be rejected.
@@ -70,7 +72,7 @@ func (e *Engine) PrepareVoid(in *events.EventVoided, sequence uint64, history Hi
 	void.Day = corrected.market.Date
 	corrected.market.Begin()
 	corrected.market.AcceptVoid(void, in.Time)
-	v.Target = Logged{r.target.Sequence, r.targetInput}
+	v.Target = Logged{Sequence: r.target.Sequence, Input: r.targetInput}
 	v.corrected = corrected
 	v.correction = rehearsal.Correct(r.standing, r.target.Sequence)
 	return v, nil
@@ -191,12 +193,10 @@ func (r *rebuild) refusal() *rules.Refusal {
 			return rules.Refuse(events.Invalid, "event_id %q is already voided, by %q; nothing more is needed", r.id, v.ID)
 		}
 	}
-	if !isFound {
-		return rules.Refuse(events.Invalid, "event_id %q is not that of an accepted market event, or it has been archived; "+
-			"check the id, and undo a trade with trade.cancelled", r.id)
-	}
-	if kind := r.targetInput.Type(); kind == events.TypeRulesAdopted || kind == events.TypeLogArchived {
-		return rules.Refuse(events.Invalid, "event_id %q is a %s event, which cannot be voided", r.id, kind)
+	// These get one text, since the event may have been archived by the time that the void is replayed.
+	if !isFound || r.targetInput.Type() == events.TypeRulesAdopted || r.targetInput.Type() == events.TypeLogArchived {
+		return rules.Refuse(events.Invalid, "event_id %q is not that of an accepted market event, or it has been archived, or it is a rules.adopted "+
+			"or a log.archived, which cannot be voided; check the id, and undo a trade with trade.cancelled", r.id)
 	}
 	return nil
 }
@@ -212,6 +212,10 @@ func (r *rebuild) rehearse(voids []market.Void, onAccepted func(Logged, events.D
 	for next, err := range r.history.Inputs(r.start, r.last, false) {
 		if err != nil {
 			return nil, nil, err
+		}
+		if next.Supposed != nil {
+			next.Supposed(e)
+			continue
 		}
 		if len(voids) > 0 && voids[0].Sequence == next.Sequence {
 			e.market.AcceptVoid(voids[0], next.Input.Head().Time)

@@ -2,6 +2,7 @@ package worker
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -43,7 +44,7 @@ func (w *Worker) checkStreams(ctx context.Context, turn int) error {
 		return nats.ErrDisconnected
 	}
 	in, err := w.store.CheckInputForWork(ctx, w.outbox.Applied())
-	if err != nil {
+	if err != nil && !errors.Is(err, store.ErrArchived) { // the reader catches up with an archive by itself
 		return err
 	}
 	w.lastInput.Store(in.LastSeq)

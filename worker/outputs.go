@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/archive"
 	"github.com/margind/margind/worker/internal/store"
 )
 
@@ -25,9 +27,13 @@ type OutputQuery struct {
 }
 
 // ReadOutputs hands the selected events to handle in order, each with its JSON as it is stored.
+// Of the archived events it has only the last of each call that was open when the archive ends.
 func ReadOutputs(ctx context.Context, js jetstream.JetStream, q OutputQuery, handle func(out events.Output, data []byte) error) error {
 	last, err := store.LastOutput(ctx, js, q.Subject)
 	if err != nil {
+		return err
+	}
+	if err := readArchivedCalls(ctx, js, q.Subject, handle); err != nil {
 		return err
 	}
 	isCaughtUp := false
@@ -71,4 +77,27 @@ func ReadOutputs(ctx context.Context, js jetstream.JetStream, q OutputQuery, han
 			return reach(m.Sequence)
 		},
 	})
+}
+
+func readArchivedCalls(ctx context.Context, js jetstream.JetStream, filter string, handle func(events.Output, []byte) error) error {
+	if !store.Overlap(filter, events.AllCalls) {
+		return nil
+	}
+	calls, err := archive.OpenCalls(ctx, js, math.MaxUint64)
+	if err != nil {
+		return err
+	}
+	for _, call := range calls {
+		if !store.Overlap(filter, call.Subject) {
+			continue
+		}
+		out, err := events.DecodeOutput(call.Data)
+		if err == nil {
+			err = handle(out, call.Data)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -3,10 +3,12 @@ package worker
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/margind/margind/engine"
+	"github.com/margind/margind/worker/internal/past"
 	"github.com/margind/margind/worker/internal/snapshots"
 	"github.com/margind/margind/worker/internal/store"
 )
@@ -28,9 +30,30 @@ func (w *Worker) checkBucket(ctx context.Context) error {
 	return nil
 }
 
-// restore returns the latest sound snapshot that is not past the stored outputs, or else an empty engine.
+// position is an engine, and how far it has come.
+type position struct {
+	engine  *engine.Engine
+	applied store.Mark
+	// latest is as in [snapshots.Label]. It is known only if the snapshot that the engine came from said so.
+	latest        time.Time
+	isLatestKnown bool
+}
+
+func positionAt(e *engine.Engine, at store.Mark, label snapshots.Label) position {
+	return position{engine: e, applied: at, latest: label.Latest, isLatestKnown: at.Sequence == 0 || !label.Latest.IsZero()}
+}
+
+// label describes a snapshot that is begun now.
+func (p *position) label() snapshots.Label {
+	if !p.isLatestKnown {
+		return past.LabelOf(p.engine, p.applied, time.Time{})
+	}
+	return past.LabelOf(p.engine, p.applied, p.latest)
+}
+
+// restore returns the latest sound snapshot that is not past the stored outputs, or else the start of MARGIN_IN.
 // A later one would skip outputs that are still to be stored.
-func (w *Worker) restore(ctx context.Context, storedUpTo uint64) (*engine.Engine, store.Mark) {
+func (w *Worker) restore(ctx context.Context, storedUpTo uint64) (position, error) {
 	// Waiting out an election is far quicker than reading a long log.
 	const patience = 30 * time.Second
 	deadline := time.Now().Add(patience)
@@ -60,13 +83,36 @@ func (w *Worker) restore(ctx context.Context, storedUpTo uint64) (*engine.Engine
 		if err == nil {
 			w.log.Info().Str("snapshot", entry.Name).Stringer("took", time.Since(began).Round(time.Millisecond)).Msg("restored a snapshot")
 			w.lastSnapshot = entry
-			return e, at
+			return positionAt(e, at, entry.Label), nil
 		}
 		w.metrics.snapshotFailures.Inc()
 		w.log.Warn().Err(err).Str("snapshot", entry.Name).Msg("passing over a snapshot, for an older one or the log")
 	}
 	w.lastSnapshot = snapshots.Entry{Stored: time.Now()}
-	return engine.New(), store.Mark{}
+	for {
+		start, err := w.startOfStream(ctx)
+		if err == nil || !mayRetry(err) {
+			return start, err
+		}
+	}
+}
+
+// startOfStream returns an engine that has had all that is archived, and no more.
+func (w *Worker) startOfStream(ctx context.Context) (position, error) {
+	trimmed, err := w.store.Trimmed(ctx)
+	if err != nil || trimmed.Sequence == 0 {
+		return positionAt(engine.New(), store.Mark{}, snapshots.Label{}), err
+	}
+	log, err := past.Open(ctx, w.store, trimmed.Sequence, past.Config{NoCache: true})
+	if err != nil {
+		return position{}, err
+	}
+	base := log.Starts[0]
+	e, err := log.Load(ctx, base)
+	if err != nil {
+		return position{}, fmt.Errorf("%w; it stands in for the archived log, so run 'margind archive' again on the archive's folder, which puts it back", err)
+	}
+	return positionAt(e, base.Input, base.Label), nil
 }
 
 // takeSnapshots does so while this worker owns partition 0.
@@ -123,15 +169,19 @@ func (w *Worker) isSnapshotDue() bool {
 func (w *Worker) takeSnapshot(ctx context.Context) error {
 	began := time.Now()
 	w.mu.Lock()
+	if w.days.isWaiting() { // a worker that restarts must come by that roll again
+		w.mu.Unlock()
+		return nil
+	}
 	snapshot := w.engine.StartSnapshot()
-	at := w.applied
+	label := w.label()
 	w.mu.Unlock()
 	defer func() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		snapshot.Close()
 	}()
-	entry, err := snapshots.Save(ctx, w.store.JetStream(), at, w.bucketLayout(), func() ([]byte, error) {
+	entry, err := snapshots.Put(ctx, w.store.JetStream(), snapshots.Recent, label, w.bucketLayout(), func() ([]byte, error) {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		return snapshot.Next(snapshots.PieceBytes)

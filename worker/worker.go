@@ -56,6 +56,9 @@ type Config struct {
 	// ones shorten a restart, and cost writes. Zero means 1,000,000 and 10 minutes.
 	SnapshotEvents   uint64
 	SnapshotInterval time.Duration
+	// SnapshotDays is for how many of the latest business days a snapshot is kept, from which replays and voids
+	// start. Of older days only some are kept, at most 20. Zero means 14.
+	SnapshotDays int
 	// MaxUnstored is how many outputs may wait to be stored before the worker stops reading. More of
 	// them keep other partitions going while one has no owner, but slow the garbage collector. Zero means 20,000.
 	MaxUnstored int
@@ -63,7 +66,7 @@ type Config struct {
 	Log zerolog.Logger
 }
 
-// Sizes are limits in bytes for MARGIN_IN, MARGIN_OUT and the bucket of snapshots. Zero sets none.
+// Sizes are limits in bytes for MARGIN_IN, MARGIN_OUT and each bucket of snapshots. Zero sets none.
 // A full stream refuses new messages, and loses none.
 type Sizes struct {
 	Input, Output, Snapshots int64
@@ -71,7 +74,7 @@ type Sizes struct {
 
 func (c Config) check() error {
 	leastSize := min(c.MaxBytes.Input, c.MaxBytes.Output, c.MaxBytes.Snapshots)
-	if c.Partitions < 0 || c.Partitions > MaxPartitions || c.Replicas < 0 || c.Lease < 0 || c.MaxUnstored < 0 || leastSize < 0 {
+	if c.Partitions < 0 || c.Partitions > MaxPartitions || c.Replicas < 0 || c.Lease < 0 || min(c.MaxUnstored, c.SnapshotDays) < 0 || leastSize < 0 {
 		return fmt.Errorf("a setting is negative, or there are more than %d partitions", MaxPartitions)
 	}
 	if c.Edition < 0 || c.Edition > events.LatestEdition {
@@ -98,9 +101,9 @@ type Worker struct {
 	// lastSnapshot then belongs to takeSnapshots.
 	lastSnapshot snapshots.Entry
 
-	mu      sync.Mutex
-	engine  *engine.Engine
-	applied store.Mark
+	mu sync.Mutex
+	position
+	days heldDays
 
 	// These are read without waiting for the engine, which one market event can keep for seconds.
 	status     atomic.Pointer[engine.Status]
@@ -116,6 +119,7 @@ func New(conn *nats.Conn, config Config) *Worker {
 	config.Lease = cmp.Or(config.Lease, 5*time.Second)
 	config.SnapshotEvents = cmp.Or(config.SnapshotEvents, 1_000_000)
 	config.SnapshotInterval = cmp.Or(config.SnapshotInterval, 10*time.Minute)
+	config.SnapshotDays = cmp.Or(config.SnapshotDays, 14)
 	config.MaxUnstored = cmp.Or(config.MaxUnstored, 20_000)
 	host, _ := os.Hostname()
 	w := &Worker{conn: conn, config: config, id: cmp.Or(host, "worker") + "-" + strings.ToLower(rand.Text()[:6]), started: make(chan struct{})}
@@ -151,7 +155,7 @@ func (w *Worker) Run(ctx context.Context) error {
 	if err == nil {
 		group, running := errgroup.WithContext(ctx)
 		for _, job := range []func(context.Context) error{
-			w.lease.Run, w.read, w.commit, w.followCheckpoints, w.guard, w.takeSnapshots, w.answerQueries,
+			w.lease.Run, w.read, w.commit, w.followCheckpoints, w.guard, w.takeSnapshots, w.storeDays, w.answerQueries,
 		} {
 			group.Go(func() error { return job(running) })
 		}
@@ -172,7 +176,10 @@ func (w *Worker) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	w.engine, w.applied = w.restore(ctx, leastDone(checkpoints))
+	w.position, err = w.restore(ctx, leastDone(checkpoints))
+	if err != nil {
+		return err
+	}
 	w.status.Store(new(w.engine.Status()))
 	w.outbox = outbox.New(checkpoints, w.applied, w.config.MaxUnstored)
 	w.lease = lease.New(w.conn, w.id, len(checkpoints), w.config.Lease)
@@ -241,45 +248,6 @@ func leastDone(checkpoints []store.Checkpoint) uint64 {
 		least = min(least, c.Done())
 	}
 	return least
-}
-
-// read applies the log.
-func (w *Worker) read(ctx context.Context) error {
-	interrupted := newComplaint(w.log, "reading was interrupted; resuming")
-	unsafeID := newComplaint(w.log, "a publisher sets a Nats-Msg-Id that two events could share; the server drops the second without a trace")
-	retry := func(err error) error {
-		w.readFailures.extend()
-		interrupted.report(err)
-		return nil
-	}
-	for batch, err := range w.store.Events(ctx, w.applied, 0, retry) {
-		if err != nil {
-			return err
-		}
-		w.readFailures.end()
-		w.noteMessageIDs(batch, unsafeID)
-		for i, place := range batch.Places {
-			outputs := w.apply(batch, i)
-			if err := w.followAdoption(ctx, batch.Inputs[i], place.Mark); err != nil {
-				return err
-			}
-			if err := w.outbox.Add(ctx, place, outputs); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-func (w *Worker) apply(batch store.Batch, i int) []events.Output {
-	w.metrics.countInput(batch.Inputs[i])
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if i == 0 {
-		w.engine.Prefetch(batch.Inputs)
-	}
-	w.applied = batch.Places[i].Mark
-	return w.engine.Apply(batch.Inputs[i])
 }
 
 // ErrStarting is the error of a worker that has no state to show yet.

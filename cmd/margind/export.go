@@ -14,11 +14,13 @@ import (
 
 func newExport(std stdio) *cobra.Command {
 	var server natsFlags
+	var archive string
 	command := &cobra.Command{
 		Use:   "export",
 		Short: "Write the log as JSON Lines, for calc and replay",
 		Long: `Export writes MARGIN_IN to standard output, so that line n is message n. A message
-that is no valid event is kept too, in an envelope, so the file gives the same outputs.`,
+that is no valid event is kept too, in an envelope, so the file gives the same outputs.
+A log whose beginning is archived needs --archive.`,
 		Example: "  margind export > log.jsonl\n  margind export | margind calc -",
 		Args:    cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) error {
@@ -29,7 +31,11 @@ that is no valid event is kept too, in an envelope, so the file gives the same o
 			defer js.Conn().Close()
 			out := bufio.NewWriterSize(std.out, 64<<10)
 			progress := logProgress{std: std, doing: "exporting"}
-			count, err := replay.Export(ctx, js, out, progress.reach)
+			past, err := replay.Open(ctx, js, replay.Options{Archive: archive, NoSnapshots: true, Progress: progress.reach})
+			if err != nil {
+				return err
+			}
+			count, err := past.Export(ctx, out)
 			progress.finish()
 			err = errors.Join(err, out.Flush())
 			if err != nil {
@@ -40,5 +46,6 @@ that is no valid event is kept too, in an envelope, so the file gives the same o
 		}),
 	}
 	server.register(command.Flags())
+	archiveFlag(command.Flags(), &archive)
 	return command
 }

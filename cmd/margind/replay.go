@@ -7,11 +7,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
 	"github.com/margind/margind/cmd/margind/internal/report"
@@ -31,15 +34,16 @@ type replayCommand struct {
 	format  report.Format
 	sizes   worker.Sizes
 
-	params, publish                   string
-	verify, asJSON, asEvents, explain bool
+	params, publish, archive                       string
+	verify, asJSON, asEvents, explain, noSnapshots bool
 
-	js  jetstream.JetStream
-	out *bufio.Writer
+	js       jetstream.JetStream
+	out      *bufio.Writer
+	progress logProgress
 }
 
 func newReplay(std stdio) *cobra.Command {
-	c := &replayCommand{std: std}
+	c := &replayCommand{std: std, progress: logProgress{std: std, doing: "replaying"}}
 	command := &cobra.Command{
 		Use:   "replay [FILE...]",
 		Short: "Recompute from the log: figures, a change's impact, or proof of the stored outputs",
@@ -49,7 +53,10 @@ By itself it prints each account's figures, in the house's currency.
 --params compares the log with and without a parameter change, whatever the change's own
 effective date: as if it were in force now or, with --from, from an earlier business date.
 
---verify compares MARGIN_OUT with what the log implies, and exits with 1 if they differ.`,
+--verify compares MARGIN_OUT and the snapshots with what the log implies, and exits with 1
+if they differ. It reads the whole log, or with --from only the days from that one on.
+
+All else starts at the nearest snapshot, unless every output is asked for.`,
 		Example: `  margind replay --until 2022-02-22 --account ALFA --explain
   margind replay --params bse-mtf-2022-02
   margind replay --params bse-mtf-2022-02 --from 2022-02-22 --format html > impact.html
@@ -65,7 +72,9 @@ effective date: as if it were in force now or, with --from, from an earlier busi
 	})
 	flags.StringVar((*string)(&c.account), "account", "", "report on this account `ID` only")
 	flags.StringVar(&c.params, "params", "", "weigh this change: a shipped set's `NAME-OR-FILE` (event, sheet, announcement, risk file)")
-	flags.Var(dateFlag{&c.from}, "from", "apply --params from this business `DATE`, and report each day")
+	flags.Var(dateFlag{&c.from}, "from", "apply --params from this business `DATE`, and report each day; or begin --verify there")
+	archiveFlag(flags, &c.archive)
+	flags.BoolVar(&c.noSnapshots, "no-snapshots", false, "neither start from the workers' snapshots nor prove them")
 	flags.BoolVar(&c.verify, "verify", false, "prove that MARGIN_OUT is what the log implies")
 	flags.Func("publish", "store the replayed outputs in the stream MARGIN_REPLAY_`NAME`, on margin.replay.<name>.>", func(name string) error {
 		c.publish = name
@@ -94,10 +103,10 @@ func (c *replayCommand) checkFlags() error {
 	switch {
 	case c.account != "" && !c.account.Valid():
 		return misusef("--account is %q; an account has 1 to 64 of the characters A-Z, a-z, 0-9, _ and -", c.account)
-	case c.from != 0 && c.params == "":
-		return misusef("--from says when a change applies; name the change with --params")
+	case c.from != 0 && c.params == "" && !c.verify:
+		return misusef("--from says when a change applies; name the change with --params, or give --verify")
 	case c.verify && (c.params != "" || c.publish != "" || c.asEvents || c.explain || isDocument):
-		return misusef("--verify goes only with --until, --account and --json")
+		return misusef("--verify goes only with --from, --until, --account, --archive, --no-snapshots and --json")
 	case c.explain && (c.params != "" || c.asEvents || isDocument):
 		return misusef("--explain does not go with --params, --events, CSV or HTML")
 	case c.asEvents && isDocument:
@@ -109,6 +118,13 @@ func (c *replayCommand) checkFlags() error {
 func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 	if err := c.checkFlags(); err != nil {
 		return err
+	}
+	if len(paths) == 1 && c.archive == "" && isArchive(paths[0]) {
+		c.archive = paths[0]
+		paths = nil
+	}
+	if len(paths) > 0 && c.archive != "" {
+		return misusef("--archive goes with MARGIN_IN, not with files; leave out one or the other")
 	}
 	trial := replay.Trial{From: c.from, Account: c.account}
 	if c.params != "" {
@@ -133,9 +149,14 @@ func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 	c.out = bufio.NewWriterSize(c.std.out, 64<<10)
 	defer func() { err = errors.Join(err, c.out.Flush()) }()
 
-	log := c.log(ctx, paths)
+	defer c.progress.finish()
+	past, release, err := c.open(ctx, paths)
+	if err != nil {
+		return err
+	}
+	defer release()
 	if c.verify {
-		return c.runVerify(ctx, log, replay.Scope{Account: c.account, PartOfLog: len(paths) > 0 || c.until != replay.Limit{}})
+		return c.runVerify(ctx, past, replay.Scope{Account: c.account, PartOfLog: len(paths) > 0, From: c.from})
 	}
 	var publisher *replay.Publisher
 	if c.publish != "" {
@@ -145,10 +166,13 @@ func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 		}
 	}
 	trial.Sink = c.sink(ctx, publisher)
+	if trial.Sink != nil && past.First() > 0 {
+		fmt.Fprintf(c.std.err, "note: the outputs up to input %d are left out, since that part of the log is archived; see --archive\n", past.First())
+	}
 	if c.params != "" {
-		err = c.runImpact(log, trial)
+		err = c.runImpact(ctx, past, trial)
 	} else {
-		err = c.runFigures(log, trial.Sink)
+		err = c.runFigures(ctx, past, trial.Sink)
 	}
 	if err != nil || publisher == nil {
 		return err
@@ -160,37 +184,56 @@ func (c *replayCommand) run(ctx context.Context, paths []string) (err error) {
 	return err
 }
 
-// log returns the files or else MARGIN_IN, up to --until, and shows progress through it.
-func (c *replayCommand) log(ctx context.Context, paths []string) replay.Log {
-	var source replay.Log = func(yield func(replay.Entry, error) bool) {
-		var sequence uint64
-		for record, err := range c.files.records(ctx, c.std, paths) {
-			sequence++
-			if !yield(replay.Entry{Sequence: sequence, Input: record.Input}, err) {
-				return
-			}
-		}
-	}
+// open returns the past of the files, or else of MARGIN_IN.
+func (c *replayCommand) open(ctx context.Context, paths []string) (_ *replay.Past, release func(), _ error) {
+	options := c.std.pastOptions(&c.progress)
 	if len(paths) == 0 {
-		source = replay.Stream(ctx, c.js)
+		options.Archive = c.archive
+		options.Edition = c.files.rules
+		options.NoSnapshots = c.noSnapshots
+		past, err := replay.Open(ctx, c.js, options)
+		return past, func() {}, err
 	}
 	c.files.Edition = cmp.Or(c.files.rules, events.Edition1)
-	return func(yield func(replay.Entry, error) bool) {
-		progress := logProgress{std: c.std, doing: "replaying"}
-		defer progress.finish()
-		for entry, err := range c.until.Of(source) {
-			if entry.Sequence == 1 {
-				entry.Edition = cmp.Or(c.files.startEdition, c.files.rules)
-			}
-			progress.reach(entry.Sequence, entry.Last)
-			if !yield(entry, err) {
+	records, releaseFiles := c.files.rereadable(ctx, c.std, paths)
+	past := replay.Of(func(yield func(replay.Entry, error) bool) {
+		var sequence uint64
+		for record, err := range records {
+			sequence++
+			if !yield(replay.Entry{Sequence: sequence, Input: record.Input, Edition: c.files.startEdition}, err) {
 				return
 			}
 		}
-	}
+	}, options)
+	return past, func() {
+		past.Close()
+		releaseFiles()
+	}, nil
 }
 
+// pastOptions show progress, and warn of snapshots that are passed over.
+func (std stdio) pastOptions(progress *logProgress) replay.Options {
+	return replay.Options{Progress: progress.reach, Warn: func(err error) {
+		fmt.Fprintf(std.err, "warning: starting further back, which takes longer: %s\n", render.Text(err.Error()))
+	}}
+}
+
+// isArchive reports whether a FILE argument is in fact an archive's folder.
+func isArchive(path string) bool {
+	files, _ := os.ReadDir(path) // whatever else it is, the reader of files says what is wrong with it
+	return slices.ContainsFunc(files, func(file os.DirEntry) bool { return strings.HasSuffix(file.Name(), ".manifest.json") })
+}
+
+// archiveFlag adds --archive.
+func archiveFlag(flags *pflag.FlagSet, folder *string) {
+	flags.StringVar(folder, "archive", "", "read the archived days too, from the folder `DIR` that 'margind archive' wrote to")
+}
+
+// sink returns nil if nobody wants the outputs, which lets the replay start at a snapshot.
 func (c *replayCommand) sink(ctx context.Context, publisher *replay.Publisher) replay.Sink {
+	if !c.asEvents && publisher == nil {
+		return nil
+	}
 	return func(output events.Output) error {
 		if c.account != "" && output.Head().Account != c.account {
 			return nil
@@ -207,8 +250,9 @@ func (c *replayCommand) sink(ctx context.Context, publisher *replay.Publisher) r
 	}
 }
 
-func (c *replayCommand) runFigures(log replay.Log, sink replay.Sink) error {
-	e, sequence, err := replay.Run(log, sink)
+func (c *replayCommand) runFigures(ctx context.Context, past *replay.Past, sink replay.Sink) error {
+	e, sequence, err := past.Run(ctx, c.until, sink)
+	c.progress.finish()
 	if err != nil {
 		return err
 	}
@@ -231,8 +275,9 @@ func (c *replayCommand) runFigures(log replay.Log, sink replay.Sink) error {
 	return figures.Write(c.out, c.format)
 }
 
-func (c *replayCommand) runImpact(log replay.Log, trial replay.Trial) error {
-	impact, err := replay.Weigh(log, trial)
+func (c *replayCommand) runImpact(ctx context.Context, past *replay.Past, trial replay.Trial) error {
+	impact, err := past.Weigh(ctx, c.until, trial)
+	c.progress.finish()
 	if err != nil {
 		return err
 	}
@@ -245,8 +290,9 @@ func (c *replayCommand) runImpact(log replay.Log, trial replay.Trial) error {
 	return report.Impact{Trial: trial, Impact: impact}.Write(c.out, c.format)
 }
 
-func (c *replayCommand) runVerify(ctx context.Context, log replay.Log, scope replay.Scope) error {
-	verdict, err := replay.Verify(ctx, c.js, log, scope)
+func (c *replayCommand) runVerify(ctx context.Context, past *replay.Past, scope replay.Scope) error {
+	verdict, err := past.Verify(ctx, c.js, c.until, scope)
+	c.progress.finish()
 	if err != nil {
 		return err
 	}
@@ -255,8 +301,13 @@ func (c *replayCommand) runVerify(ctx context.Context, log replay.Log, scope rep
 	} else {
 		err = report.Verdict(c.out, verdict)
 	}
-	if err == nil && verdict.Difference != nil {
-		return errors.New("MARGIN_OUT is not what the log implies")
+	switch d := verdict.Difference; {
+	case err != nil || d == nil:
+		return err
+	case d.Kind == replay.WrongSnapshot:
+		return errors.New("a snapshot is not what the log implies")
+	case d.File != "":
+		return errors.New("the archive is not what the log implies")
 	}
-	return err
+	return errors.New("MARGIN_OUT is not what the log implies")
 }

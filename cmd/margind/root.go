@@ -57,6 +57,8 @@ Every flag can be set by a variable: --nats by MARGIND_NATS, and so on.`,
 		newWhatIf(std),
 		newReplay(std),
 		newExport(std),
+		newVoid(std),
+		newArchive(std),
 		newVersion(std),
 	)
 	return root

@@ -45,6 +45,7 @@ workers there. Otherwise it runs a durable server of its own.`,
 	flags.DurationVar(&f.worker.Lease, "lease", 5*time.Second, "how long a silent worker keeps its partitions")
 	flags.Uint64Var(&f.worker.SnapshotEvents, "snapshot-events", 1_000_000, "take a snapshot after so many inputs")
 	flags.DurationVar(&f.worker.SnapshotInterval, "snapshot-interval", 10*time.Minute, "take a snapshot after so long, if there was any input")
+	flags.IntVar(&f.worker.SnapshotDays, "snapshot-days", 14, "keep a snapshot of each of the latest so many business days, and of at most 20 older ones")
 	flags.BoolVar(&f.worker.RebuildOutput, "rebuild-output", false, "if MARGIN_OUT is deleted or empty, publish every output again")
 	rulesFlag(flags, &f.worker.Edition, "of new streams (default: the newest)")
 	flags.Var(levelFlag{&level}, "log-level", "debug, info, warn or error")
@@ -58,6 +59,8 @@ workers there. Otherwise it runs a durable server of its own.`,
 			return misusef("--partitions is %d; give 1 to %d", c.Partitions, worker.MaxPartitions)
 		case c.Replicas < 0 || c.Replicas > maxReplicas:
 			return misusef("--replicas is %d; give 1 to %d", c.Replicas, maxReplicas)
+		case c.SnapshotDays < 1:
+			return misusef("--snapshot-days is %d; give 1 or more", c.SnapshotDays)
 		case c.Lease < time.Second || c.SnapshotInterval < time.Second:
 			return misusef("--lease and --snapshot-interval must be 1s or more")
 		}

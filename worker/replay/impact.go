@@ -1,8 +1,10 @@
 package replay
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/shopspring/decimal"
@@ -10,6 +12,7 @@ import (
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/events/riskfile"
+	"github.com/margind/margind/worker/internal/past"
 )
 
 // Trial is a parameter change to weigh.
@@ -107,15 +110,43 @@ type ProductImpact struct {
 
 // Weigh replays a log with and without a change.
 func Weigh(log Log, trial Trial) (Impact, error) {
-	w := weighing{Trial: trial, before: engine.New(), raised: map[events.AccountID]Counts{}, logged: map[events.Market]map[events.ID]events.Date{}}
-	for entry, err := range log {
+	p := Of(log, Options{})
+	defer p.Close()
+	return p.weigh(context.Background(), 0, p.log.Last, trial)
+}
+
+// Weigh replays the log up to a limit, with and without a change. With a sink it begins at [Past.First].
+func (p *Past) Weigh(ctx context.Context, limit Limit, trial Trial) (Impact, error) {
+	last, err := p.Find(ctx, limit)
+	unchanged := last
+	if err == nil && trial.From != 0 {
+		unchanged, err = p.log.Close(ctx, trial.From-1)
+	}
+	if err != nil {
+		return Impact{}, err
+	}
+	return p.weigh(ctx, min(unchanged, last), last, trial)
+}
+
+// weigh takes the change to play no part up to the input unchanged.
+func (p *Past) weigh(ctx context.Context, unchanged, last uint64, trial Trial) (_ Impact, err error) {
+	w := weighing{Trial: trial, log: p.log, unchanged: unchanged, raised: map[events.AccountID]Counts{}, logged: map[events.Market]map[events.ID]events.Date{}}
+	w.before, w.Sequence, err = p.begin(ctx, max(unchanged, p.First()), trial.Sink)
+	if err == nil {
+		err = p.log.Reaches(last)
+	}
+	if err != nil {
+		return Impact{}, err
+	}
+	w.noteEarlierChanges()
+	for run, err := range p.runs(ctx, w.Sequence, last) {
+		if err == nil {
+			err = w.apply(ctx, run)
+		}
 		if err != nil {
 			return Impact{}, err
 		}
-		if err := w.apply(entry); err != nil {
-			return Impact{}, err
-		}
-		w.Sequence = entry.Sequence
+		w.Sequence = run.Last()
 	}
 	switch today := w.before.Status().BusinessDate; {
 	case today == 0:
@@ -143,6 +174,9 @@ func Weigh(log Log, trial Trial) (Impact, error) {
 type weighing struct {
 	Trial
 	Impact
+	log       *past.Log
+	unchanged uint64
+	supposed  engine.Logged
 	// after is nil until the change applies.
 	before, after *engine.Engine
 	raised        map[events.AccountID]Counts // today
@@ -150,10 +184,23 @@ type weighing struct {
 	logged        map[events.Market]map[events.ID]events.Date // the log's own changes
 }
 
-func (w *weighing) apply(entry Entry) error {
-	switch in := entry.Input.(type) {
+// noteEarlierChanges takes from a snapshot what the inputs before it would have told.
+func (w *weighing) noteEarlierChanges() {
+	for _, market := range w.before.Markets() {
+		w.noteLogged(market.Market, "", 0) // those in force outrank nothing
+		for _, change := range market.Pending {
+			w.noteLogged(market.Market, change.ID, change.EffectiveDate)
+		}
+		for _, file := range market.PendingRiskFiles {
+			w.noteLogged(market.Market, file.ID, file.EffectiveDate)
+		}
+	}
+}
+
+func (w *weighing) apply(ctx context.Context, run past.Run) error {
+	switch in := run.Inputs[0].(type) {
 	case *events.DayStarted:
-		if today := w.before.Status().BusinessDate; w.From != 0 && in.BusinessDate >= w.From && in.BusinessDate > today {
+		if today := w.before.Status().BusinessDate; w.From != 0 && run.First > w.unchanged && in.BusinessDate >= w.From && in.BusinessDate > today {
 			if w.after == nil {
 				if err := w.fork(in.BusinessDate); err != nil {
 					return err
@@ -168,13 +215,48 @@ func (w *weighing) apply(entry Entry) error {
 		w.noteLogged(in.Market, in.ID, in.EffectiveDate)
 	}
 
-	outputs := entry.applyTo(w.before)
-	if w.after != nil {
-		w.count(outputs, Counts{Before: 1})
-		outputs = entry.applyTo(w.after)
-		w.count(outputs, Counts{After: 1})
+	if w.after == nil {
+		return w.log.Apply(ctx, w.before, run, w.Sink.takeAll)
 	}
-	return w.Sink.takeAll(outputs)
+	err := w.log.Apply(ctx, w.before, run, func(_ uint64, outputs []events.Output) error {
+		w.count(outputs, Counts{Before: 1})
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	history := func() (engine.History, error) { return supposedHistory{w.log.History(ctx, run.First), w.supposed}, nil }
+	return past.ApplyWith(w.after, run, history, w.takeAfter)
+}
+
+// takeAfter takes outputs of the world with the change.
+func (w *weighing) takeAfter(sequence uint64, outputs []events.Output) error {
+	w.count(outputs, Counts{After: 1})
+	return w.Sink.takeAll(sequence, outputs)
+}
+
+// supposedHistory keeps the change in the history that a void rebuilds from.
+type supposedHistory struct {
+	engine.History
+	change engine.Logged
+}
+
+func (h supposedHistory) Starts() ([]uint64, error) {
+	starts, err := h.History.Starts()
+	return slices.DeleteFunc(starts, func(start uint64) bool { return start >= h.change.Sequence }), err
+}
+
+func (h supposedHistory) Inputs(after, last uint64, marketOnly bool) iter.Seq2[engine.Logged, error] {
+	return func(yield func(engine.Logged, error) bool) {
+		for next, err := range h.History.Inputs(after, last, marketOnly) {
+			if next.Sequence == h.change.Sequence && !marketOnly && !yield(h.change, nil) {
+				return
+			}
+			if !yield(next, err) {
+				return
+			}
+		}
+	}
 }
 
 // fork starts the world in which the change is effective from a date.
@@ -184,20 +266,22 @@ func (w *weighing) fork(effective events.Date) (err error) {
 		return err
 	}
 	w.effective = effective
-	outputs, err := w.suppose()
+	w.supposed.Sequence = w.Sequence + 1
+	w.supposed.Supposed, err = w.supposition()
 	if err != nil {
 		return err
 	}
+	outputs := w.supposed.Supposed(w.after)
 	for _, output := range outputs {
 		if alert, ok := output.(*events.Alert); ok && alert.Account == "" {
 			return fmt.Errorf("the change would be rejected: %s", alert.Message)
 		}
 	}
-	w.count(outputs, Counts{After: 1})
-	return w.Sink.takeAll(outputs)
+	return w.takeAfter(w.Sequence, outputs)
 }
 
-func (w *weighing) suppose() ([]events.Output, error) {
+// supposition returns what puts the change into an engine.
+func (w *weighing) supposition() (func(*engine.Engine) []events.Output, error) {
 	if w.RiskFile != nil {
 		return w.supposeRiskFile()
 	}
@@ -206,7 +290,7 @@ func (w *weighing) suppose() ([]events.Output, error) {
 	change.Time = w.before.Status().Time
 	w.ID = change.ID
 	w.Market = change.Market
-	return w.after.Suppose(&change), nil
+	return func(e *engine.Engine) []events.Output { return e.Suppose(&change) }, nil
 }
 
 func (w *weighing) noteLogged(market events.Market, id events.ID, effective events.Date) {

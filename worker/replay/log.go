@@ -1,5 +1,6 @@
 // Package replay recomputes from the log with the live engine's code: to see the figures at some
-// point, to weigh a parameter change, or to prove the stored outputs. It never writes to a live stream.
+// point, to weigh a parameter change, or to prove the stored outputs.
+// Nothing in it writes to a live stream but [Archive].
 package replay
 
 import (
@@ -15,56 +16,42 @@ import (
 
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
-	"github.com/margind/margind/events/eventfile"
+	"github.com/margind/margind/worker/internal/past"
 	"github.com/margind/margind/worker/internal/store"
 )
-
-// patience is how long a replay waits out a server that cannot be read.
-const patience = 30 * time.Second
 
 // Entry is one input of a log.
 type Entry struct {
 	// Sequence counts from 1. Last is the log's last sequence, or 0 if that is not known.
 	Sequence, Last uint64
 	Input          events.Input
-	// Edition may be set on the first entry, to that of the rules before it. Zero means 1.
+	// Edition, in a log's first entry, is that of the rules in which the log starts. Zero means 1.
 	Edition events.Edition
 
-	ahead []events.Input // this one and some that follow, where they are known
+	// source is set in an entry of MARGIN_IN.
+	source *past.Log
 }
 
-func (entry Entry) applyTo(e *engine.Engine) []events.Output {
-	if entry.Edition != 0 {
-		*e = *engine.NewWith(engine.Options{Edition: entry.Edition})
-	}
-	e.Prefetch(entry.ahead)
-	return e.Apply(entry.Input)
+func (entry Entry) logged() engine.Logged {
+	return engine.Logged{Sequence: entry.Sequence, Input: entry.Input}
 }
 
-// Log yields inputs in order, and ends after the first error.
+// Log yields inputs in order, and ends after the first error. One that holds a void is ranged over more than once.
 type Log = iter.Seq2[Entry, error]
 
-// Stream returns MARGIN_IN, as far as it reaches when the iteration starts.
+// Stream returns MARGIN_IN, as far as it reaches when the iteration starts. If its
+// beginning is archived, the functions of this package start from the snapshot that stands in for that.
 func Stream(ctx context.Context, js jetstream.JetStream) Log {
 	return func(yield func(Entry, error) bool) {
-		s, last, err := openInput(ctx, js)
+		p, err := Open(ctx, js, Options{NoSnapshots: true})
 		if err != nil {
 			yield(Entry{}, err)
-		}
-		if last == 0 {
 			return
 		}
-		for batch, err := range s.Events(ctx, store.Mark{}, last, store.GiveUpAfter(patience)) {
-			if err != nil {
-				yield(Entry{}, err)
+		for entry, err := range p.Inputs(ctx, p.First(), p.log.Last) {
+			entry.source = p.log
+			if !yield(entry, err) {
 				return
-			}
-			ahead := batch.Inputs
-			for i, in := range batch.Inputs {
-				if !yield(Entry{Sequence: batch.Places[i].Sequence, Last: last, Input: in, ahead: ahead}, nil) {
-					return
-				}
-				ahead = nil
 			}
 		}
 	}
@@ -90,7 +77,7 @@ func openInput(ctx context.Context, js jetstream.JetStream) (_ *store.Store, las
 // awaitLeader returns the log's state as its leader has it. During an election any replica answers, however far behind.
 func awaitLeader(ctx context.Context, js jetstream.JetStream) (jetstream.StreamState, error) {
 	const pause = 200 * time.Millisecond
-	for began := time.Now(); time.Since(began) < patience; {
+	for began := time.Now(); time.Since(began) < past.Patience; {
 		stream, err := store.Stream(ctx, js, events.InputStream)
 		if err != nil {
 			return jetstream.StreamState{}, err
@@ -109,26 +96,11 @@ func awaitLeader(ctx context.Context, js jetstream.JetStream) (jetstream.StreamS
 // Export writes MARGIN_IN as JSON Lines, so that line n is message n, and returns how many there are.
 // It calls progress after each.
 func Export(ctx context.Context, js jetstream.JetStream, w io.Writer, progress func(sequence, last uint64)) (count uint64, _ error) {
-	s, last, err := openInput(ctx, js)
-	if last == 0 {
+	p, err := Open(ctx, js, Options{NoSnapshots: true, Progress: progress})
+	if err != nil {
 		return 0, err
 	}
-	err = s.ReadInput(ctx, store.Mark{}, store.Reading{Retry: store.GiveUpAfter(patience), Handle: func(m store.Message) error {
-		line := eventfile.ExportLine(m.Subject, m.Data)
-		if count == 0 {
-			line = eventfile.ExportFirstLine(events.Edition1, m.Subject, m.Data)
-		}
-		if _, err := w.Write(line); err != nil {
-			return err
-		}
-		count++
-		progress(m.Sequence, last)
-		if m.Sequence == last {
-			return store.ErrStop
-		}
-		return nil
-	}})
-	return count, err
+	return p.Export(ctx, w)
 }
 
 // Limit is where a replay stops. The zero Limit is the end of the log.
@@ -153,7 +125,14 @@ func ParseLimit(text string) (Limit, error) {
 	return Limit{}, errors.New("give a sequence from 1 on, a time such as 2022-02-23T10:00:00Z, or a business date such as 2022-02-23")
 }
 
-// Of returns the part of a log that is within the limit.
+// AtSequence returns the limit that ends with an input, from 1 on.
+func AtSequence(sequence uint64) Limit { return Limit{sequence: sequence} }
+
+// AtClose returns the limit that ends with a business date.
+func AtClose(date events.Date) Limit { return Limit{date: date} }
+
+// Of returns the part of a log that is within the limit. It cannot look ahead, so for
+// a date it stops at any day.started of a later one; [Past.Find] knows which of them count.
 func (l Limit) Of(log Log) Log {
 	return func(yield func(Entry, error) bool) {
 		for entry, err := range log {
@@ -182,7 +161,7 @@ func (l Limit) excludes(entry Entry) bool {
 // Sink takes the outputs of a replay.
 type Sink func(events.Output) error
 
-func (s Sink) takeAll(outputs []events.Output) error {
+func (s Sink) takeAll(_ uint64, outputs []events.Output) error {
 	for i := 0; s != nil && i < len(outputs); i++ {
 		if err := s(outputs[i]); err != nil {
 			return err
@@ -193,17 +172,27 @@ func (s Sink) takeAll(outputs []events.Output) error {
 
 // Run applies a log to a new engine, and returns that with the last sequence. sink may be nil.
 func Run(log Log, sink Sink) (e *engine.Engine, sequence uint64, err error) {
-	e = engine.New()
-	for entry, err := range log {
+	p := Of(log, Options{})
+	defer p.Close()
+	return p.Run(context.Background(), Limit{}, sink)
+}
+
+// writeSnapshot writes one of an engine that is at rest.
+func writeSnapshot(w io.Writer, e *engine.Engine) error {
+	snapshot := e.AddSnapshot()
+	defer snapshot.Close()
+	for {
+		piece, err := snapshot.Next(1 << 20)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err == nil {
+			_, err = w.Write(piece)
+		}
 		if err != nil {
-			return nil, 0, err
+			return err
 		}
-		if err := sink.takeAll(entry.applyTo(e)); err != nil {
-			return nil, 0, err
-		}
-		sequence = entry.Sequence
 	}
-	return e, sequence, nil
 }
 
 // clone copies an engine through a snapshot.
@@ -212,17 +201,7 @@ func clone(e *engine.Engine) (*engine.Engine, error) {
 	written := make(chan struct{})
 	go func() {
 		defer close(written)
-		snapshot := e.StartSnapshot()
-		defer snapshot.Close()
-		var err error
-		for err == nil {
-			var piece []byte
-			piece, err = snapshot.Next(1 << 20)
-			if err == nil {
-				_, err = sink.Write(piece)
-			}
-		}
-		sink.CloseWithError(err)
+		sink.CloseWithError(writeSnapshot(sink, e))
 	}()
 	twin, err := engine.Restore(source)
 	source.Close()

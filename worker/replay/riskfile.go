@@ -7,8 +7,8 @@ import (
 	"github.com/margind/margind/events"
 )
 
-// supposeRiskFile puts the trial's risk file in force, in the world that has it.
-func (w *weighing) supposeRiskFile() ([]events.Output, error) {
+// supposeRiskFile returns what puts the trial's risk file in force.
+func (w *weighing) supposeRiskFile() (func(*engine.Engine) []events.Output, error) {
 	file := *w.RiskFile
 	file.Date = w.effective
 	if w.FindsMarket {
@@ -24,7 +24,7 @@ func (w *weighing) supposeRiskFile() ([]events.Output, error) {
 	}
 	w.ID = parts[0].ID
 	w.Market = file.Market
-	return w.after.SupposeRiskFile(parts), nil
+	return func(e *engine.Engine) []events.Output { return e.SupposeRiskFile(parts) }, nil
 }
 
 // likelyMarket is the file's own if the log has it, else the only one that has risk files, else that for which a trade waits.

@@ -2,17 +2,15 @@ package replay
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
-	"iter"
 	"slices"
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/past"
 	"github.com/margind/margind/worker/internal/store"
 )
 
@@ -23,6 +21,12 @@ type Verdict struct {
 	Sequence uint64 `json:"sequence"`
 	// Purged are the oldest outputs, which a purge has removed. They could not be compared, and are not among Outputs.
 	Purged uint64 `json:"purged,omitempty"`
+	// After, unless 0, is the input after which the proof began.
+	After uint64 `json:"after,omitempty"`
+	// Archived are those among Outputs that are in the archive.
+	Archived uint64 `json:"archived,omitempty"`
+	// Snapshots were found to hold the state that the log implies.
+	Snapshots int `json:"snapshots,omitempty"`
 	// Difference is the first one found, or nil.
 	Difference *Difference `json:"difference,omitempty"`
 }
@@ -35,6 +39,8 @@ const (
 	Missing   DifferenceKind = "missing"
 	Extra     DifferenceKind = "extra"
 	Different DifferenceKind = "different"
+	// WrongSnapshot has the snapshot's name as its Subject, and what is wrong with it as Stored.
+	WrongSnapshot DifferenceKind = "wrong_snapshot"
 )
 
 // Difference is an output that is not as the log implies.
@@ -47,6 +53,8 @@ type Difference struct {
 	// Stored is the message of MARGIN_OUT at OutputSequence. A missing one has neither.
 	Stored         string `json:"stored,omitempty"`
 	OutputSequence uint64 `json:"output_sequence,omitempty"`
+	// File, unless empty, is the file of the archive in which the output is, or should be.
+	File string `json:"file,omitempty"`
 }
 
 // Scope narrows a verification.
@@ -55,6 +63,8 @@ type Scope struct {
 	Account events.AccountID
 	// PartOfLog says that the log may end before the checkpoints do. Outputs of later inputs are then passed over.
 	PartOfLog bool
+	// From, unless 0, is the business date with whose start the proof begins. The state before that is taken on trust.
+	From events.Date
 }
 
 // Verify compares MARGIN_OUT with the outputs that a log implies: byte for byte, in order within each
@@ -63,168 +73,85 @@ type Scope struct {
 // Outputs from before the oldest stored one count as purged, as far as the stream has gaps for them there.
 // If either stream cannot be read as far as the proof needs, the result is an error and no verdict.
 func Verify(ctx context.Context, js jetstream.JetStream, log Log, scope Scope) (Verdict, error) {
-	s, err := store.Open(ctx, js)
+	out, err := measureOutput(ctx, js)
 	if err != nil {
 		return Verdict{}, err
+	}
+	p := Of(log, Options{})
+	defer p.Close()
+	return p.verify(ctx, out, Limit{}, scope)
+}
+
+// Verify is [Verify] up to a limit. It also proves the outputs in the archive, and each snapshot that it comes by.
+func (p *Past) Verify(ctx context.Context, js jetstream.JetStream, limit Limit, scope Scope) (Verdict, error) {
+	scope.PartOfLog = scope.PartOfLog || limit != Limit{}
+	// The log must be measured after the checkpoints, or those could be past its end.
+	out, err := measureOutput(ctx, js)
+	if err == nil && p.log.Last != past.End {
+		p, err = Open(ctx, js, p.options)
+	}
+	if err != nil {
+		return Verdict{}, err
+	}
+	return p.verify(ctx, out, limit, scope)
+}
+
+func (p *Past) verify(ctx context.Context, out output, limit Limit, scope Scope) (Verdict, error) {
+	last, err := p.Find(ctx, limit)
+	after := p.First()
+	if err == nil && scope.From != 0 {
+		after, err = p.log.Close(ctx, scope.From-1)
+	}
+	if err != nil {
+		return Verdict{}, err
+	}
+	if scope.From != 0 && after >= last {
+		return Verdict{}, fmt.Errorf("this part of the log ends before %s; give an earlier date", scope.From)
+	}
+	v, err := p.newVerifier(ctx, out.store, scope, after, last)
+	if err != nil {
+		return Verdict{}, err
+	}
+	defer v.stop()
+	err = v.proveArchive(ctx)
+	if err == nil && v.Difference == nil {
+		err = v.proveStream(ctx, out)
+	}
+	if err != nil {
+		return Verdict{}, fmt.Errorf("the proof is incomplete: %w", err)
+	}
+	return v.Verdict, nil
+}
+
+// output is MARGIN_OUT, as far as a proof goes.
+type output struct {
+	store       *store.Store
+	checkpoints []store.Checkpoint
+	covered     uint64
+}
+
+func measureOutput(ctx context.Context, js jetstream.JetStream) (output, error) {
+	s, err := store.Open(ctx, js)
+	if err != nil {
+		return output{}, err
 	}
 	// A worker's output is stored in one batch with a checkpoint. So any output up to this
 	// sequence is covered by one of the checkpoints that are read after it, or is no worker's.
 	covered, err := store.LastOutput(ctx, js, ">")
 	if err != nil {
-		return Verdict{}, err
+		return output{}, err
 	}
 	checkpoints, err := s.Checkpoints(ctx)
-	if err != nil {
-		return Verdict{}, err
-	}
-	end := covered
-	done := checkpoints[0].Done()
-	for _, c := range checkpoints {
-		end = max(end, c.Sequence)
+	return output{s, checkpoints, covered}, err
+}
+
+// done returns the last input whose outputs are all stored.
+func (o output) done() uint64 {
+	done := o.checkpoints[0].Done()
+	for _, c := range o.checkpoints {
 		done = min(done, c.Done())
 	}
-
-	next, stop := iter.Pull2(log)
-	defer stop()
-	v := verifier{Scope: scope, engine: engine.New(), next: next}
-	// The reader must not see this error. It would take one that arose in reading the log for its own, and go on.
-	var failure error
-	err = store.Read(ctx, js, store.Selection{Stream: events.OutputStream}, store.Reading{
-		Retry: store.GiveUpAfter(patience),
-		Handle: func(m store.Message) error {
-			failure = v.take(m)
-			if failure != nil || v.Difference != nil || m.Sequence >= end {
-				return store.ErrStop
-			}
-			return nil
-		},
-	})
-	err = cmp.Or(failure, err)
-	if err != nil {
-		return Verdict{}, fmt.Errorf("the proof is incomplete: %w", err)
-	}
-	if v.Difference == nil {
-		v.findUncovered(covered)
-	}
-	v.Sequence = min(done, v.applied)
-	return v.Verdict, nil
-}
-
-type verifier struct {
-	Scope
-	Verdict
-	engine  *engine.Engine
-	next    func() (Entry, error, bool)
-	applied uint64
-	purge   purge
-	// Both wait for their partition's next checkpoint. That is in the same batch as the
-	// stored ones, so they are few; the implied ones are kept by partition.
-	stored  []store.Message
-	implied [][]impliedOutput
-}
-
-type impliedOutput struct {
-	events.Output
-	at store.Position
-}
-
-func (v *verifier) take(m store.Message) error {
-	v.purge.see(m)
-	if !store.IsCheckpoint(m.Subject) {
-		if v.Account == "" || v.Account == store.AccountOf(m.Subject) {
-			v.stored = append(v.stored, m)
-		}
-		return nil
-	}
-	c, err := store.ParseCheckpoint(m.Subject, m.Sequence, m.Data)
-	if err != nil {
-		return err
-	}
-	if len(v.implied) != c.Partitions {
-		v.repartition(c.Partitions)
-	}
-	if int(c.Partition) >= c.Partitions {
-		return nil
-	}
-	if err := v.replayTo(c.Input.Sequence); err != nil {
-		return err
-	}
-
-	return v.compareUpTo(c)
-}
-
-// compareUpTo holds a partition's waiting outputs against those that its checkpoint covers.
-func (v *verifier) compareUpTo(c store.Checkpoint) (err error) {
-	lane := v.implied[c.Partition]
-	due := 0
-	for due < len(lane) && lane[due].at.Compare(c.Position) <= 0 {
-		due++
-	}
-	var stored []store.Message
-	v.stored = slices.DeleteFunc(v.stored, func(m store.Message) bool {
-		isOwn := store.PartitionOf(store.AccountOf(m.Subject), c.Partitions) == c.Partition
-		if isOwn {
-			stored = append(stored, m)
-		}
-		return isOwn
-	})
-	purged := v.purge.explain(c.Partition, lane[:due], stored)
-	implied := lane[purged:due]
-	if v.applied < c.Input.Sequence { // the rest are of inputs past this part of the log
-		stored = stored[:min(len(implied), len(stored))]
-	}
-	v.Difference, err = firstDifference(implied, stored)
-	if v.Difference == nil {
-		v.Outputs += uint64(len(implied))
-		v.Purged += uint64(purged)
-	}
-	v.implied[c.Partition] = slices.Delete(lane, 0, due)
-	return err
-}
-
-// repartition deals anew the outputs that wait, of which there are none unless a change of count went wrong.
-func (v *verifier) repartition(count int) {
-	waiting := slices.Concat(v.implied...)
-	v.implied = make([][]impliedOutput, count)
-	for _, output := range waiting {
-		p := store.PartitionOf(output.Head().Account, count)
-		v.implied[p] = append(v.implied[p], output)
-	}
-}
-
-func (v *verifier) replayTo(sequence uint64) error {
-	for v.applied < sequence {
-		entry, err, ok := v.next()
-		switch {
-		case err != nil:
-			return fmt.Errorf("input %d cannot be read: %w", v.applied+1, err)
-		case !ok && v.PartOfLog:
-			return nil
-		case !ok:
-			return fmt.Errorf("a checkpoint is at input %d, but the log ends at %d; %s was truncated or re-created", sequence, v.applied, events.InputStream)
-		}
-		v.applied = entry.Sequence
-		var counts map[store.Partition]int
-		for _, output := range entry.applyTo(v.engine) {
-			if counts == nil {
-				counts = map[store.Partition]int{}
-			}
-			account := output.Head().Account
-			p := store.PartitionOf(account, len(v.implied))
-			counts[p]++
-			if v.Account == "" || v.Account == account {
-				v.implied[p] = append(v.implied[p], impliedOutput{output, store.Position{Input: store.Mark{Sequence: entry.Sequence}, Outputs: counts[p]}})
-			}
-		}
-	}
-	return nil
-}
-
-// findUncovered reports an output that no checkpoint followed.
-func (v *verifier) findUncovered(upTo uint64) {
-	if len(v.stored) > 0 && v.stored[0].Sequence <= upTo {
-		v.Difference = extra(v.stored[0])
-	}
+	return done
 }
 
 func firstDifference(implied []impliedOutput, stored []store.Message) (*Difference, error) {

@@ -8,6 +8,7 @@ package audit
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -35,6 +36,10 @@ type Ledger struct {
 	implied []*output
 	lanes   []lane
 	stored  int
+	// archived is the last input whose outputs may have left MARGIN_OUT. Those are no longer checked.
+	archived uint64
+	// done is how far each partition's last checkpoint had come.
+	done map[store.Partition]uint64
 }
 
 // output is one that the log implies.
@@ -56,7 +61,7 @@ type lane struct {
 
 // New returns a ledger that has read nothing.
 func New(js jetstream.JetStream) *Ledger {
-	l := &Ledger{js: js, engine: engine.New(), lastSequence: LastSequence}
+	l := &Ledger{js: js, engine: engine.New(), lastSequence: LastSequence, done: map[store.Partition]uint64{}}
 	l.in = reader{stream: events.InputStream, take: l.takeInput}
 	l.out = reader{stream: events.OutputStream, take: l.takeStored}
 	return l
@@ -104,6 +109,24 @@ func (l *Ledger) Read(ctx context.Context) error { return l.read(ctx, 0) }
 
 // read takes MARGIN_OUT through its end, which is known to be no earlier than atLeast.
 func (l *Ledger) read(ctx context.Context, atLeast uint64) error {
+	if err := l.followArchive(ctx); err != nil {
+		return err
+	}
+	archived := l.archived
+	failure := l.readBoth(ctx, atLeast)
+	if failure == nil {
+		return nil
+	}
+	if err := l.followArchive(ctx); err != nil {
+		return err
+	}
+	if l.archived != archived {
+		return errors.New("the streams were trimmed during the reading")
+	}
+	return failure
+}
+
+func (l *Ledger) readBoth(ctx context.Context, atLeast uint64) error {
 	lastStored, err := l.lastSequence(ctx, l.js, events.OutputStream)
 	if err != nil {
 		return err
@@ -139,6 +162,7 @@ func (l *Ledger) furthestCheckpoint(ctx context.Context) (input uint64, err erro
 // Rewind forgets what was read of MARGIN_OUT after a sequence, as a restore from a backup calls for.
 func (l *Ledger) Rewind(sequence uint64) {
 	l.out.reached = min(l.out.reached, sequence)
+	clear(l.done)
 	for _, o := range l.implied {
 		if o.storedAt > sequence {
 			o.storedAt = 0
@@ -152,11 +176,15 @@ func digestOf(subject string, data []byte) [sha256.Size]byte {
 	return sha256.Sum256(append([]byte(subject+" "), data...))
 }
 
-func (l *Ledger) takeInput(m message) error {
+func (l *Ledger) takeInput(ctx context.Context, m message) error {
 	if m.sequence != l.in.reached+1 {
 		return violationf("%s lacks message %d", events.InputStream, l.in.reached+1)
 	}
-	for _, event := range l.engine.Apply(events.DecodeMessage(m.subject, m.data)) {
+	outputs, err := l.apply(ctx, m)
+	if err != nil || m.sequence <= l.archived {
+		return err
+	}
+	for _, event := range outputs {
 		data, err := events.EncodeOutput(event)
 		if err != nil {
 			return violationf("an output of input %d cannot be encoded: %v", m.sequence, err)
@@ -192,14 +220,18 @@ func (l *Ledger) deal(o *output) {
 	}
 }
 
-func (l *Ledger) takeStored(m message) error {
+func (l *Ledger) takeStored(_ context.Context, m message) error {
 	if store.IsCheckpoint(m.subject) {
 		return l.takeCheckpoint(m)
+	}
+	if len(l.lanes) == 0 && l.archived > 0 {
+		return nil
 	}
 	if len(l.lanes) == 0 {
 		return violationf("message %d, on %s, comes before any checkpoint", m.sequence, m.subject)
 	}
-	own := &l.lanes[store.PartitionOf(store.AccountOf(m.subject), len(l.lanes))]
+	partition := store.PartitionOf(store.AccountOf(m.subject), len(l.lanes))
+	own := &l.lanes[partition]
 	digest := digestOf(m.subject, m.data)
 	if own.stored < len(own.outputs) && own.outputs[own.stored].digest == digest {
 		own.outputs[own.stored].storedAt = m.sequence
@@ -215,6 +247,9 @@ func (l *Ledger) takeStored(m message) error {
 		default:
 			return own.lost(fmt.Sprintf("message %d is the later %s", m.sequence, o.id))
 		}
+	}
+	if own.stored == 0 && l.done[partition] < l.archived {
+		return nil // it is archived, and has yet to be removed
 	}
 	return violationf("message %d, on %s, is not implied by the first %d inputs:\n%s", m.sequence, m.subject, l.in.reached, m.data)
 }
@@ -233,6 +268,7 @@ func (l *Ledger) takeCheckpoint(m message) error {
 	if int(c.Partition) >= c.Partitions {
 		return nil // the partition has fallen away
 	}
+	l.done[c.Partition] = c.Done()
 	own := &l.lanes[c.Partition]
 	if own.stored < len(own.outputs) && own.outputs[own.stored].at.Compare(c.Position) <= 0 {
 		return own.lost(fmt.Sprintf("the checkpoint in message %d has passed it", m.sequence))

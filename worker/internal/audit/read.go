@@ -34,7 +34,7 @@ func LastSequence(ctx context.Context, js jetstream.JetStream, name string) (uin
 // reader hands on each message of a stream once, in order. It shares no code with the workers' reader.
 type reader struct {
 	stream  string
-	take    func(message) error
+	take    func(context.Context, message) error
 	reached uint64
 }
 
@@ -51,8 +51,8 @@ func (r *reader) readThrough(ctx context.Context, js jetstream.JetStream, end ui
 	return nil
 }
 
-func (r *reader) pass(m message) error {
-	if err := r.take(m); err != nil {
+func (r *reader) pass(ctx context.Context, m message) error {
+	if err := r.take(ctx, m); err != nil {
 		return err
 	}
 	r.reached = m.sequence
@@ -61,17 +61,17 @@ func (r *reader) pass(m message) error {
 
 // readOne asks the leader for the next message. That is slow, but gets even those that a consumer cannot deliver.
 func (r *reader) readOne(ctx context.Context, js jetstream.JetStream) error {
-	ctx, cancel := context.WithTimeout(ctx, store.RequestTimeout)
+	request, cancel := context.WithTimeout(ctx, store.RequestTimeout)
 	defer cancel()
-	stream, err := js.Stream(ctx, r.stream)
+	stream, err := js.Stream(request, r.stream)
 	if err != nil {
 		return fmt.Errorf("asking for %s: %w", r.stream, err)
 	}
-	m, err := stream.GetMsg(ctx, r.reached+1, jetstream.WithGetMsgSubject(">"))
+	m, err := stream.GetMsg(request, r.reached+1, jetstream.WithGetMsgSubject(">"))
 	if err != nil {
 		return fmt.Errorf("reading %s after message %d: %w", r.stream, r.reached, err)
 	}
-	return r.pass(message{m.Sequence, m.Subject, m.Data})
+	return r.pass(ctx, message{m.Sequence, m.Subject, m.Data})
 }
 
 // readMany reads through a consumer for as long as that delivers without a break.
@@ -103,7 +103,7 @@ func (r *reader) readMany(ctx context.Context, js jetstream.JetStream, end uint6
 			if !isNext || r.reached >= end {
 				return nil
 			}
-			if err := r.pass(message{place.Sequence.Stream, m.Subject(), m.Data()}); err != nil {
+			if err := r.pass(ctx, message{place.Sequence.Stream, m.Subject(), m.Data()}); err != nil {
 				return err
 			}
 		}

@@ -21,34 +21,64 @@ var ErrUnreachable = errors.New("the servers did not deliver it")
 
 func unreachable(err error) error { return fmt.Errorf("%w: %w", ErrUnreachable, err) }
 
+// ErrOtherLog is the error of a snapshot whose input is not in MARGIN_IN.
+var ErrOtherLog = errors.New("it is of another log")
+
 // Load restores one snapshot, provided that it is whole and of this very log.
 func Load(ctx context.Context, s *store.Store, entry Entry) (*engine.Engine, store.Mark, error) {
-	if err := checkChunks(ctx, s.JetStream(), entry); err != nil {
-		return nil, store.Mark{}, err
-	}
-	ctx, cancel := context.WithCancel(ctx)
-	object, sink := io.Pipe()
-	downloaded := make(chan error, 1)
-	go func() {
-		err := download(ctx, s.JetStream(), entry, sink)
-		downloaded <- err
-		sink.CloseWithError(err)
-	}()
-	defer cancel()
-	defer object.Close()
+	return LoadSet(ctx, s, engine.Options{}, Set{entry})
+}
 
-	e, at, err := restore(ctx, s, entry, bufio.NewReader(object))
-	select {
-	case cause := <-downloaded:
-		if cause != nil { // to the reader, a download that fails looks like a damaged snapshot
-			return nil, store.Mark{}, cause
-		}
-	default:
-	}
+// LoadSet is [Load] for a snapshot that may be in parts. They must hold all the accounts that the engine is to keep.
+func LoadSet(ctx context.Context, s *store.Store, options engine.Options, set Set) (e *engine.Engine, at store.Mark, err error) {
+	err = Read(ctx, s, set, func(input store.Mark, parts ...io.Reader) (err error) {
+		at = input
+		e, err = engine.RestoreWith(options, parts...)
+		return err
+	})
 	return e, at, err
 }
 
-func restore(ctx context.Context, s *store.Store, entry Entry, in *bufio.Reader) (*engine.Engine, store.Mark, error) {
+// Read hands the contents of some objects of one input to use, provided that they are of this very log.
+// An object is known to be sound only once it has been read to its end.
+func Read(ctx context.Context, s *store.Store, set Set, use func(input store.Mark, parts ...io.Reader) error) error {
+	for _, entry := range set {
+		if err := checkChunks(ctx, s.JetStream(), entry); err != nil {
+			return err
+		}
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	failed := make(chan error, len(set))
+	parts := make([]io.Reader, len(set))
+	var input store.Mark
+	var err error
+	for i := 0; i < len(set) && err == nil; i++ {
+		object, sink := io.Pipe()
+		defer object.Close()
+		go func() {
+			err := download(ctx, s.JetStream(), set[i], sink)
+			if err != nil {
+				failed <- err
+			}
+			sink.CloseWithError(err)
+		}()
+		content := bufio.NewReader(object)
+		parts[i] = content
+		input, err = readHead(ctx, s, set[i], content)
+	}
+	if err == nil {
+		err = use(input, parts...)
+	}
+	select {
+	case cause := <-failed: // to the reader, a download that fails looks like a damaged snapshot
+		return cause
+	default:
+		return err
+	}
+}
+
+func readHead(ctx context.Context, s *store.Store, entry Entry, in *bufio.Reader) (store.Mark, error) {
 	var h head
 	line, err := in.ReadSlice('\n')
 	if err == nil {
@@ -56,28 +86,27 @@ func restore(ctx context.Context, s *store.Store, entry Entry, in *bufio.Reader)
 	}
 	switch {
 	case err != nil:
-		return nil, store.Mark{}, fmt.Errorf("reading its first line: %w", err)
+		return store.Mark{}, fmt.Errorf("reading its first line: %w", err)
 	case h.Version != version:
-		return nil, store.Mark{}, fmt.Errorf("it is of version %d, and this release reads version %d", h.Version, version)
+		return store.Mark{}, fmt.Errorf("it is of version %d, and this release reads version %d", h.Version, version)
 	case h.Input.Sequence != entry.Sequence:
-		return nil, store.Mark{}, fmt.Errorf("it is of input %d, which its name does not say", h.Input.Sequence)
+		return store.Mark{}, fmt.Errorf("it is of input %d, which its name does not say", h.Input.Sequence)
 	}
 	err = s.CheckMark(ctx, h.Input)
 	switch {
 	case store.IsRefusal(err):
-		return nil, store.Mark{}, errors.New("it is of another log")
+		return store.Mark{}, ErrOtherLog
 	case err != nil:
-		return nil, store.Mark{}, unreachable(err)
+		return store.Mark{}, unreachable(err)
 	}
-	e, err := engine.Restore(in)
-	return e, h.Input, err
+	return h.Input, nil
 }
 
 // checkChunks tells a snapshot that lacks a part from one that is slow to come.
 func checkChunks(ctx context.Context, js jetstream.JetStream, entry Entry) error {
 	ctx, cancel := context.WithTimeout(ctx, store.RequestTimeout)
 	defer cancel()
-	bucket, err := js.Stream(ctx, stream)
+	bucket, err := js.Stream(ctx, streamOf(entry.bucket))
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
 		return err
 	}
@@ -105,7 +134,7 @@ func download(ctx context.Context, js jetstream.JetStream, entry Entry, w io.Wri
 	defer stalled.Stop()
 	digest := sha256.New()
 	left := entry.chunks
-	err := store.Read(ctx, js, store.Selection{Stream: stream, Filter: entry.chunkSubject}, store.Reading{
+	err := store.Read(ctx, js, store.Selection{Stream: streamOf(entry.bucket), Filter: entry.chunkSubject}, store.Reading{
 		Retry: func(error) error { return nil },
 		Handle: func(chunk store.Message) error {
 			stalled.Stop()

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -23,31 +22,75 @@ type Layout struct {
 	MaxBytes int64
 }
 
-// OpenBucket creates the bucket if it is missing. A size that the account does not allow is a [store.Refusal].
-func OpenBucket(ctx context.Context, js jetstream.JetStream, layout Layout) (jetstream.ObjectStore, error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*store.RequestTimeout)
-	defer cancel()
-	bucket, err := js.ObjectStore(ctx, Bucket)
-	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		bucket, err = js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{
-			Bucket: Bucket, Description: "margind's snapshots, a cache", Replicas: layout.Replicas, MaxBytes: layout.MaxBytes,
-		})
-	}
-	return bucket, store.RefuseSize(err, Bucket, layout.MaxBytes)
+// ErrFull is wrapped by an error of [Put] after which the oldest day has been removed, so that another try may succeed.
+var ErrFull = errors.New(DayBucket + " is at its max_bytes")
+
+var descriptions = map[string]string{
+	Bucket:           "margind's snapshots, a cache",
+	DayBucket:        "margind's snapshots of each day, a cache",
+	store.BaseBucket: "what stands in for the archived part of margind's log; back it up with the streams",
 }
 
-// Save stores a snapshot under a new name, taking its pieces from next until that returns [io.EOF].
-// If the bucket is too full for it, Save fails, and keeps only the latest snapshot so that the next has room.
+// OpenBucket creates [Bucket] if it is missing. A size that the account does not allow is a [store.Refusal].
+func OpenBucket(ctx context.Context, js jetstream.JetStream, layout Layout) (jetstream.ObjectStore, error) {
+	return openBucket(ctx, js, Bucket, layout)
+}
+
+func openBucket(ctx context.Context, js jetstream.JetStream, name string, layout Layout) (jetstream.ObjectStore, error) {
+	ctx, cancel := context.WithTimeout(ctx, 2*store.RequestTimeout)
+	defer cancel()
+	bucket, err := js.ObjectStore(ctx, name)
+	if errors.Is(err, jetstream.ErrBucketNotFound) {
+		bucket, err = js.CreateObjectStore(ctx, jetstream.ObjectStoreConfig{
+			Bucket: name, Description: descriptions[name], Replicas: layout.Replicas, MaxBytes: layout.MaxBytes,
+		})
+	}
+	return bucket, store.RefuseSize(err, name, layout.MaxBytes)
+}
+
+// Save is [Put] for a recent snapshot of the whole book, with no more said about it.
 func Save(ctx context.Context, js jetstream.JetStream, of store.Mark, layout Layout, next func() ([]byte, error)) (Entry, error) {
-	bucket, err := OpenBucket(ctx, js, layout)
+	return Put(ctx, js, Recent, Label{Cut: store.Cut{Input: of}}, layout, next)
+}
+
+// Pieces returns a source for [Put] that gives what a reader has.
+func Pieces(r io.Reader) func() ([]byte, error) {
+	return func() ([]byte, error) {
+		piece := make([]byte, PieceBytes)
+		n, err := r.Read(piece)
+		return piece[:n], err
+	}
+}
+
+// nameOf gives each object of the cache a name of its own. A base must be found by its sequence alone.
+func nameOf(kind Kind, sequence uint64) string {
+	if kind == Base {
+		return store.BaseName(sequence)
+	}
+	return fmt.Sprintf("%s-%d-%s", kind, sequence, rand.Text()[:8])
+}
+
+// Put stores an object, taking its pieces from next until that returns [io.EOF].
+// If a bucket of the cache is too full for it, Put fails, and removes older snapshots so that the next has room.
+func Put(ctx context.Context, js jetstream.JetStream, kind Kind, label Label, layout Layout, next func() ([]byte, error)) (Entry, error) {
+	label.Version = version
+	entry := Entry{
+		Name: nameOf(kind, label.Input.Sequence), Kind: kind, Sequence: label.Input.Sequence, Stored: time.Now(), Label: label,
+		bucket: BucketOf(kind, label.Part),
+	}
+	bucket, err := openBucket(ctx, js, entry.bucket, layout)
 	if err != nil {
 		return Entry{}, err
 	}
-	s, err := store.Stream(ctx, js, stream)
+	s, err := store.Stream(ctx, js, streamOf(entry.bucket))
 	if err != nil {
 		return Entry{}, err
 	}
-	line, err := json.Marshal(head{Version: version, Input: of})
+	line, err := json.Marshal(head{Version: version, Input: label.Input})
+	if err != nil {
+		return Entry{}, err
+	}
+	labelText, err := json.Marshal(label)
 	if err != nil {
 		return Entry{}, err
 	}
@@ -57,32 +100,37 @@ func Save(ctx context.Context, js jetstream.JetStream, of store.Mark, layout Lay
 		chunkBytes = min(chunkBytes, int64(info.Config.MaxMsgSize))
 	}
 
-	entry := Entry{Name: fmt.Sprintf("input-%d-%s", of.Sequence, rand.Text()[:8]), Sequence: of.Sequence, Stored: time.Now()}
-	content := &upload{ctx: ctx, js: js, next: next, piece: *bytes.NewBuffer(append(line, '\n')), base: info.State.LastSeq}
-	_, err = bucket.Put(ctx, jetstream.ObjectMeta{Name: entry.Name, Opts: &jetstream.ObjectMetaOptions{ChunkSize: uint32(chunkBytes)}}, content)
+	content := &upload{ctx: ctx, js: js, stream: info.Config.Name, next: next, piece: *bytes.NewBuffer(append(line, '\n')), base: info.State.LastSeq}
+	_, err = bucket.Put(ctx, jetstream.ObjectMeta{
+		Name: entry.Name, Metadata: map[string]string{store.LabelKey: string(labelText)}, Opts: &jetstream.ObjectMetaOptions{ChunkSize: uint32(chunkBytes)},
+	}, content)
 	if err == nil {
 		return entry, nil
 	}
 	// Put can store an object's record though a chunk was refused. Pruning would then keep it in place of a whole one.
-	record := "$O." + Bucket + ".M." + base64.URLEncoding.EncodeToString([]byte(entry.Name))
+	record := store.RecordSubject(entry.bucket, entry.Name)
 	if purgeErr := s.Purge(ctx, jetstream.WithPurgeSubject(record)); purgeErr != nil {
 		return Entry{}, errors.Join(err, purgeErr)
 	}
 	// The margin is for what the server adds to each chunk, and for the object's own record.
 	isFull := info.Config.MaxBytes > 0 && int64(info.State.Bytes)+content.bytes+content.bytes/16+1024 > info.Config.MaxBytes
-	if isFull {
+	switch {
+	case isFull && entry.bucket == Bucket:
 		err = fmt.Errorf("%w; the max_bytes of %s should hold %d snapshots, so raise it", err, Bucket, kept+1)
 		err = errors.Join(err, prune(ctx, js, 1))
+	case isFull && entry.bucket == DayBucket:
+		err = errors.Join(fmt.Errorf("%w: %w", ErrFull, err), dropOldestDay(ctx, js))
 	}
 	return Entry{}, err
 }
 
 // upload feeds Put, which would otherwise send faster than a server can write, until the server drops chunks.
 type upload struct {
-	ctx   context.Context
-	js    jetstream.JetStream
-	next  func() ([]byte, error)
-	piece bytes.Buffer
+	ctx    context.Context
+	js     jetstream.JetStream
+	stream string
+	next   func() ([]byte, error)
+	piece  bytes.Buffer
 	// base is the bucket's last sequence before the first chunk.
 	base uint64
 	// chunks and bytes count what has been handed out.
@@ -118,7 +166,7 @@ func (u *upload) awaitStored(chunks uint64) error {
 	ctx, cancel := context.WithTimeout(u.ctx, 2*store.RequestTimeout)
 	defer cancel()
 	for {
-		s, err := store.Stream(ctx, u.js, stream)
+		s, err := store.Stream(ctx, u.js, u.stream)
 		if err != nil {
 			return err
 		}

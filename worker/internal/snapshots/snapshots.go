@@ -1,30 +1,70 @@
-// Package snapshots keeps copies of the engine's state in an object store, so that a worker
-// need not read the whole log. They are only a cache: any of them may be missing or damaged.
+// Package snapshots keeps copies of the engine's state in object stores, so that nobody need read the whole log.
+// All but the base are only a cache: any of them may be missing or damaged.
 package snapshots
 
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker/internal/store"
 )
 
 const (
-	// Bucket is the object store's name.
+	// Bucket holds the recent snapshots of the whole book. The first release empties it of all else.
 	Bucket = "MARGIN_SNAPSHOTS"
+	// DayBucket holds the days' snapshots, and the recent ones that are in parts.
+	DayBucket = "MARGIN_DAYS"
 	// PieceBytes is the size of an object's chunks, where the server takes messages so large.
 	PieceBytes = 256 << 10
 
-	stream  = "OBJ_" + Bucket
 	version = 1
-	kept    = 3
 )
+
+// Kind says what an object is for. Its name starts with that.
+type Kind string
+
+// The kinds.
+const (
+	// Recent is taken now and then, for a worker to restart from.
+	Recent Kind = "input"
+	// Day is taken just before a day roll.
+	Day Kind = "day"
+	// Base stands in for the archived part of the log.
+	Base Kind = "base"
+	// Calls is no snapshot. It holds the last event of each call that is open at a base.
+	Calls Kind = "calls"
+)
+
+// Part says that a snapshot holds the K-th of N shares of the accounts, K from 1. The zero Part is the whole book.
+type Part struct {
+	K int `json:"k"`
+	N int `json:"n"`
+}
+
+// Label is what can be known of a snapshot without loading it. It is in the object's metadata.
+type Label struct {
+	// Version is 0 for an object of the first release, of which only the input's sequence is known.
+	Version int `json:"version"`
+	store.Cut
+	Part Part `json:"part,omitzero"`
+	// Date is the business date. Next is that which the following input starts, if it is known to start one.
+	Date events.Date `json:"date,omitzero"`
+	Next events.Date `json:"next,omitzero"`
+	// Latest is the latest time of any valid event so far, or zero if that is not known.
+	Latest time.Time `json:"latest,omitzero"`
+	// LastVoid is the sequence of the last void that was accepted, or 0.
+	LastVoid uint64 `json:"last_void,omitempty"`
+}
 
 // head is an object's first line, in JSON. The engine's snapshot follows it.
 // The object store's SHA-256 digest covers both.
@@ -33,71 +73,130 @@ type head struct {
 	Input   store.Mark `json:"input"`
 }
 
-// Entry is a stored snapshot.
+// Entry is a stored object.
 type Entry struct {
 	Name string
+	Kind Kind
 	// Sequence is that of the last input that it reflects.
 	Sequence uint64
 	Stored   time.Time
+	Label    Label
 
-	chunkSubject, digest string
-	chunks               uint64
+	bucket, chunkSubject, digest string
+	chunks                       uint64
 }
 
-// List returns the snapshots, those of later inputs first.
+func streamOf(bucket string) string { return "OBJ_" + bucket }
+
+// BucketOf returns the bucket in which such objects are kept.
+func BucketOf(kind Kind, part Part) string {
+	switch {
+	case kind == Base || kind == Calls:
+		return store.BaseBucket
+	case kind == Recent && part == Part{}:
+		return Bucket
+	}
+	return DayBucket
+}
+
+// List returns the recent snapshots of the whole book, those of later inputs first.
 func List(ctx context.Context, js jetstream.JetStream) ([]Entry, error) {
-	ctx, cancel := context.WithTimeout(ctx, store.RequestTimeout)
-	defer cancel()
-	var objects []*jetstream.ObjectInfo
-	bucket, err := js.ObjectStore(ctx, Bucket)
-	if err == nil {
-		objects, err = bucket.List(ctx)
-	}
-	if errors.Is(err, jetstream.ErrBucketNotFound) || errors.Is(err, jetstream.ErrNoObjectsFound) {
-		err = nil
-	}
-	// A listing that runs out of time can look like a complete one.
-	if err := cmp.Or(err, ctx.Err()); err != nil {
-		return nil, fmt.Errorf("listing the snapshots: %w", err)
-	}
+	return ListIn(ctx, js, Bucket)
+}
+
+// ListIn returns the objects of some buckets, those of later inputs first.
+func ListIn(ctx context.Context, js jetstream.JetStream, buckets ...string) ([]Entry, error) {
 	var entries []Entry
-	for _, object := range objects {
-		entry := Entry{
-			Name: object.Name, Stored: object.ModTime,
-			chunkSubject: "$O." + Bucket + ".C." + object.NUID, digest: object.Digest, chunks: uint64(object.Chunks),
+	for _, bucket := range buckets {
+		records, err := readRecords(ctx, js, bucket)
+		if err != nil {
+			return nil, fmt.Errorf("listing the snapshots in %s: %w", bucket, err)
 		}
-		if _, err := fmt.Sscanf(object.Name, "input-%d-", &entry.Sequence); err == nil {
-			entries = append(entries, entry)
+		for _, record := range records {
+			if entry, ok := entryOf(bucket, record); ok {
+				entries = append(entries, entry)
+			}
 		}
 	}
 	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Or(cmp.Compare(b.Sequence, a.Sequence), b.Stored.Compare(a.Stored)) })
 	return entries, nil
 }
 
-// Prune removes everything from before the three snapshots stored last, the remains of interrupted ones too.
-func Prune(ctx context.Context, js jetstream.JetStream) error { return prune(ctx, js, kept) }
-
-func prune(ctx context.Context, js jetstream.JetStream, keep int) error {
-	entries, err := List(ctx, js)
-	if err != nil || len(entries) == 0 {
-		return err
+// readRecords does the work of the object store's List, which can pass a listing that ran out of time for a whole one.
+func readRecords(ctx context.Context, js jetstream.JetStream, bucket string) (records []store.Message, _ error) {
+	ctx, cancel := context.WithTimeout(ctx, 2*store.RequestTimeout)
+	defer cancel()
+	selection := store.Selection{Stream: streamOf(bucket), Filter: "$O." + bucket + ".M.*"}
+	var last store.Message
+	_, err := store.Stream(ctx, js, selection.Stream)
+	if err == nil {
+		last, err = store.LastMessage(ctx, js, selection.Stream, selection.Filter)
 	}
-	slices.SortFunc(entries, func(a, b Entry) int { return b.Stored.Compare(a.Stored) })
-	s, err := store.Stream(ctx, js, stream)
+	if errors.Is(err, jetstream.ErrStreamNotFound) || errors.Is(err, jetstream.ErrMsgNotFound) {
+		return nil, nil
+	}
 	if err != nil {
-		return err
+		return nil, err
 	}
-	keepFrom := s.CachedInfo().State.LastSeq
-	for _, entry := range entries[:min(keep, len(entries))] {
-		first, err := s.GetMsg(ctx, 1, jetstream.WithGetMsgSubject(entry.chunkSubject))
-		if err == nil {
-			keepFrom = min(keepFrom, first.Sequence)
-		} else if !errors.Is(err, jetstream.ErrMsgNotFound) {
-			return err
+	err = store.Read(ctx, js, selection, store.Reading{
+		Retry: func(err error) error { return err },
+		Handle: func(m store.Message) error {
+			records = append(records, m)
+			if m.Sequence >= last.Sequence {
+				return store.ErrStop
+			}
+			return nil
+		},
+	})
+	return records, err
+}
+
+// entryOf reports false for an object that is deleted, or is not one of this release's.
+func entryOf(bucket string, record store.Message) (Entry, bool) {
+	var object jetstream.ObjectInfo
+	if json.Unmarshal(record.Data, &object) != nil || object.Deleted {
+		return Entry{}, false
+	}
+	kind, rest, _ := strings.Cut(object.Name, "-")
+	number, _, _ := strings.Cut(rest, "-")
+	sequence, err := strconv.ParseUint(number, 10, 64)
+	entry := Entry{
+		Name: object.Name, Kind: Kind(kind), Sequence: sequence, Stored: time.Unix(0, record.StoredAt),
+		bucket: bucket, chunkSubject: "$O." + bucket + ".C." + object.NUID, digest: object.Digest, chunks: uint64(object.Chunks),
+	}
+	if label, isLabelled := object.Metadata[store.LabelKey]; isLabelled {
+		err = errors.Join(err, json.Unmarshal([]byte(label), &entry.Label))
+	}
+	entry.Label.Input.Sequence = sequence
+	isKnown := slices.Contains([]Kind{Recent, Day, Base, Calls}, entry.Kind) && entry.Label.Version <= version
+	return entry, err == nil && isKnown
+}
+
+// Set is a snapshot of the whole book: one object, or all the parts of one input.
+type Set []Entry
+
+// Sets returns the whole snapshots that some entries make up, in the entries' order.
+func Sets(entries []Entry) (sets []Set) {
+	type key struct {
+		kind  Kind
+		input store.Mark
+		parts int
+	}
+	gathered := map[key]Set{}
+	for _, entry := range entries {
+		part := entry.Label.Part
+		at := key{entry.Kind, entry.Label.Input, part.N}
+		isRepeat := slices.ContainsFunc(gathered[at], func(e Entry) bool { return e.Label.Part == part })
+		switch {
+		case entry.Kind == Calls:
+		case part == Part{}:
+			sets = append(sets, Set{entry})
+		case !isRepeat:
+			gathered[at] = append(gathered[at], entry)
+			if len(gathered[at]) == part.N {
+				sets = append(sets, slices.SortedFunc(slices.Values(gathered[at]), func(a, b Entry) int { return a.Label.Part.K - b.Label.Part.K }))
+			}
 		}
 	}
-	if keepFrom <= 1 { // a purge up to 0 or 1 is not bounded at all
-		return nil
-	}
-	return s.Purge(ctx, jetstream.WithPurgeSequence(keepFrom))
+	return sets
 }

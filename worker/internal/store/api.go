@@ -40,9 +40,10 @@ func errorCode(err error) jetstream.ErrorCode {
 	return refused.ErrorCode
 }
 
-// messageQuery names a message by its sequence, or as the last on a subject.
+// messageQuery names a message by its sequence, as the first on a subject from a sequence on, or as the last on a subject.
 type messageQuery struct {
 	Sequence uint64 `json:"seq,omitempty"`
+	NextOn   string `json:"next_by_subj,omitempty"`
 	LastOn   string `json:"last_by_subj,omitempty"`
 }
 

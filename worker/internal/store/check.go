@@ -82,7 +82,7 @@ func refuseIfDeleted(err error) error {
 	return err
 }
 
-// CheckInput refuses a MARGIN_IN that is unsafe, lacks any of its messages, or is
+// CheckInput refuses a MARGIN_IN that is unsafe, lacks a message that is not archived, or is
 // not the log in which reached was read. Otherwise it returns the stream's state.
 func (s *Store) CheckInput(ctx context.Context, reached Mark) (jetstream.StreamState, error) {
 	return s.checkInput(ctx, reached, checkConfig)
@@ -102,8 +102,8 @@ func (s *Store) checkInput(ctx context.Context, reached Mark, check func(jetstre
 	if err := check(stream.CachedInfo().Config); err != nil {
 		return state, err
 	}
-	if state.Msgs != state.LastSeq {
-		return state, refusef("%s was purged or truncated: it holds %d of its %d messages. %s", events.InputStream, state.Msgs, state.LastSeq, inputLost)
+	if _, err := s.trimmedIn(ctx, state); err != nil {
+		return state, err
 	}
 	return state, s.CheckMark(ctx, reached)
 }
@@ -116,7 +116,7 @@ func (s *Store) CheckMark(ctx context.Context, mark Mark) error {
 	m, err := getMessage(ctx, s.js, events.InputStream, messageQuery{Sequence: mark.Sequence})
 	switch {
 	case errors.Is(err, jetstream.ErrMsgNotFound):
-		return refusef("%s was truncated or re-created: message %d, which was already processed, is gone. %s", events.InputStream, mark.Sequence, inputLost)
+		return s.checkGoneMark(ctx, mark)
 	case err != nil:
 		return refuseIfDeleted(fmt.Errorf("reading message %d of %s: %w", mark.Sequence, events.InputStream, err))
 	case m.StoredAt != mark.StoredAt:

@@ -9,17 +9,17 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/margind/margind/events"
 )
 
 // consumer is one throwaway consumer of a stream, read until anything goes wrong with it.
 type consumer struct {
 	js     jetstream.JetStream
 	stream string
-	check  func() error
-	handle func(Message) error
-	ended  chan error
+	// isWholeLog is set if it reads all of MARGIN_IN, and so is owed every message of that.
+	isWholeLog bool
+	check      func() error
+	handle     func(Message) error
+	ended      chan error
 
 	mu     sync.Mutex // held while a message is handled
 	puller *puller
@@ -116,7 +116,7 @@ func (c *consumer) watch(ctx context.Context, reconnected <-chan nats.Status) er
 		}
 		lastHeard = heard
 		lastReached = reached
-		if awaited <= reached && c.stream == events.InputStream {
+		if awaited <= reached && c.isWholeLog {
 			awaited = c.lastSequence(ctx)
 		}
 	}

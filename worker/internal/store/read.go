@@ -49,12 +49,7 @@ func (s *Store) ReadInput(ctx context.Context, after Mark, r Reading) error {
 		after = m.Mark
 		return handle(m)
 	}
-	check := func() error {
-		return Confirm(ctx, func() error {
-			_, err := s.CheckInput(ctx, after)
-			return err
-		})
-	}
+	check := func() error { return s.checkReadable(ctx, after) }
 	return follow(ctx, s.js, events.InputStream, jetstream.ConsumerConfig{}, after.Sequence, check, r)
 }
 
@@ -114,6 +109,7 @@ func follow(ctx context.Context, js jetstream.JetStream, stream string, config j
 			config.OptStartSeq = after + 1
 		}
 		c := consumer{js: js, stream: stream, check: check, handle: r.Handle, reached: after}
+		c.isWholeLog = stream == events.InputStream && config.FilterSubject == ""
 		err := c.run(ctx, config)
 		after = c.reached
 		_, isInterrupted := errors.AsType[interruption](err)

@@ -82,6 +82,9 @@ func Setup(ctx context.Context, js jetstream.JetStream, layout Layout) (*Store, 
 	if layout.Partitions != 0 && layout.Partitions != len(checkpoints) {
 		return nil, nil, RefusePartitions(len(checkpoints), layout.Partitions)
 	}
+	if err := s.checkOutputsReach(ctx, checkpoints); err != nil {
+		return nil, nil, err
+	}
 	furthest := slices.MaxFunc(checkpoints, func(a, b Checkpoint) int { return a.Compare(b.Position) })
 	if err := s.setupInput(ctx, layout, furthest.Input); err != nil {
 		return nil, nil, err
@@ -159,9 +162,20 @@ func (s *Store) setupOutput(ctx context.Context, layout Layout) (err error) {
 }
 
 func (s *Store) storeFirstCheckpoints(ctx context.Context, partitions int, edition events.Edition) error {
+	var start Mark // the outputs of archived inputs are not stored again
+	if s.in != nil {
+		trimmed, err := s.Trimmed(ctx)
+		if err != nil {
+			return err
+		}
+		start = trimmed
+	}
+	if start.Sequence > 0 { // no earlier edition has archives
+		edition = events.Edition2
+	}
 	first := make([]Checkpoint, partitions)
 	for p := range first {
-		first[p] = Checkpoint{Partition: Partition(p), Partitions: partitions, Position: Position{Outputs: AllOutputs}, Edition: edition}
+		first[p] = Checkpoint{Partition: Partition(p), Partitions: partitions, Position: Position{Input: start, Outputs: AllOutputs}, Edition: edition}
 	}
 	err := s.commitCheckpoints(ctx, first)
 	if err != nil && !IsOvertaken(err) {

@@ -37,6 +37,9 @@ type Store struct {
 	// in and out hold the streams' information as it was when the store was opened.
 	in, out jetstream.Stream
 
+	// cut is the last trim of MARGIN_IN that a base has vouched for.
+	cut atomic.Pointer[Cut]
+
 	pace pace
 	// maxOutputSize is the max_msg_size of MARGIN_OUT when it was last checked.
 	maxOutputSize atomic.Int32
