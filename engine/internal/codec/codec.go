@@ -184,8 +184,11 @@ func (c *Codec) Fixed(v *exact.Fixed) {
 
 // Slice codes a slice, item by item. An empty one is read as nil.
 func Slice[S ~[]T, T any](c *Codec, s *S, item func(*Codec, *T)) {
-	if n := c.Len(len(*s)); c.reading && n > 0 {
+	switch n := c.Len(len(*s)); {
+	case c.reading && n > 0:
 		*s = make(S, n)
+	case c.reading:
+		*s = nil
 	}
 	for i := 0; i < len(*s) && c.err == nil; i++ {
 		item(c, &(*s)[i])
