@@ -172,7 +172,7 @@ func (e *Engine) route(in events.Input) *rules.Refusal {
 	case *events.RulesAdopted:
 		return e.adopt(in)
 	case *events.LogArchived:
-		return e.archive(in)
+		return e.market.Archive(in)
 	case *events.EventVoided:
 		return rules.Refuse(events.Invalid, "event_id is %q, but a void needs the log's history, which is not at hand here; try it with 'margind void --check'", in.EventID)
 	default:
@@ -205,11 +205,5 @@ func (e *Engine) adopt(in *events.RulesAdopted) *rules.Refusal {
 	if e.market.Rules.Edition != before {
 		e.book.Adopted()
 	}
-	return refused
-}
-
-func (e *Engine) archive(in *events.LogArchived) *rules.Refusal {
-	refused := e.market.Archive(in)
-	e.book.ForgetArchived()
 	return refused
 }

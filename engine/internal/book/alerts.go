@@ -13,13 +13,14 @@ type published struct {
 	// alerts counts each account's on their own, so that an ID does not depend on other accounts' events.
 	alerts       map[events.AccountID]uint64
 	marketDoubts uint64
-	answers      map[request]answer
-	// endedBefore counts, for a day that a void has taken the book back to, how often it had been ended.
+	// answers say which withdrawals were approved. None is forgotten: a void may start from before an archived day.
+	answers map[request]bool
+	// endedBefore counts, for a day whose end a void has undone, how often it had been ended.
 	endedBefore map[events.Date]int
 }
 
 func newPublished() published {
-	return published{alerts: map[events.AccountID]uint64{}, answers: map[request]answer{}, endedBefore: map[events.Date]int{}}
+	return published{alerts: map[events.AccountID]uint64{}, answers: map[request]bool{}, endedBefore: map[events.Date]int{}}
 }
 
 func (p *published) clone() published {

@@ -89,15 +89,14 @@ func (l *Layout) codePublished(c *codec.Codec) {
 		}
 	})
 	codec.Each(c, slices.SortedFunc(maps.Keys(p.answers), request.compare), func(asked request) {
-		given := p.answers[asked]
+		isApproved := p.answers[asked]
 		codec.Text(c, &asked.account)
 		c.Bytes(asked.key[:])
 		codec.Word(c, &asked.content)
 		codec.Int(c, &asked.day)
-		c.Bool(&given.isApproved)
-		codec.Int(c, &given.businessDate)
+		c.Bool(&isApproved)
 		if c.Reading() && l.book.Holds(asked.account) {
-			p.answers[asked] = given
+			p.answers[asked] = isApproved
 		}
 	})
 }

@@ -2,6 +2,7 @@ package book
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/margind/margind/engine/internal/exact"
 	"github.com/margind/margind/engine/internal/rules"
@@ -15,7 +16,7 @@ type Rehearsal struct {
 	Sequence uint64
 
 	book       *Book
-	answers    map[request]answer
+	answers    map[request]bool
 	settled    map[events.AccountID]exact.Num
 	ended      []events.Date
 	rejections []rejection
@@ -60,12 +61,14 @@ type Correction struct {
 	rejected []rejection
 	// adjustments are the corrected settlements less the stated ones.
 	adjustments map[events.AccountID]exact.Num
-	ended       []events.Date
+	// ended are the days that the corrected history no longer ends. This void or a later one may bring them back.
+	ended []events.Date
 }
 
 // Correct compares a rehearsal without an event with one of the log as it stands. The event had the given sequence.
 func (r *Rehearsal) Correct(standing *Rehearsal, from uint64) *Correction {
-	c := &Correction{book: r.book, adjustments: r.settled, ended: standing.ended}
+	c := &Correction{book: r.book, adjustments: r.settled}
+	c.ended = slices.DeleteFunc(slices.Clone(standing.ended), func(day events.Date) bool { return slices.Contains(r.ended, day) })
 	for account, stated := range standing.settled {
 		c.adjustments[account] = c.adjustments[account].Sub(stated)
 	}
@@ -102,9 +105,7 @@ func (c *Correction) TakeOver(live *Book, cause rules.Cause) *Book {
 	b.lastTime = rules.MomentOf(cause.Time)
 	b.published = live.published.clone()
 	for _, day := range c.ended {
-		if day >= b.market.Date {
-			b.published.endedBefore[day]++
-		}
+		b.published.endedBefore[day]++
 	}
 	b.lineUpWith(live)
 	for _, a := range b.accounts {

@@ -2,7 +2,6 @@ package book
 
 import (
 	"fmt"
-	"maps"
 
 	"github.com/margind/margind/engine/internal/exact"
 	"github.com/margind/margind/engine/internal/market"
@@ -18,12 +17,6 @@ type request struct {
 	day     events.Date // of its time, since an ID may be used again once it is forgotten
 }
 
-// answer is kept for as long as a void can reach back to its request.
-type answer struct {
-	isApproved   bool
-	businessDate events.Date
-}
-
 // Withdraw takes collateral out if the account can spare it, and answers either way.
 func (b *Book) Withdraw(in *events.WithdrawalRequested) *rules.Refusal {
 	return change(b, in, (*Book).withdraw)
@@ -35,21 +28,25 @@ func (b *Book) withdraw(a *Account, in *events.WithdrawalRequested) *rules.Refus
 	asset := b.assetOrCash(in.Asset)
 	amount := exact.From(in.Amount)
 
-	var given answer
 	if b.rehearsal == nil {
-		given = answer{isApproved: b.answer(a, asset, amount), businessDate: b.market.Date}
-		b.published.answers[asked] = given
-	} else {
-		var wasAnswered bool
-		given, wasAnswered = b.rehearsal.answers[asked]
-		if !wasAnswered {
-			return rules.Refuse(events.Stale, "the request was never answered; send it again")
-		}
+		b.published.answers[asked] = b.answer(a, asset, amount)
 	}
-	if given.isApproved {
+	isApproved, wasAnswered := b.answers()[asked]
+	if !wasAnswered {
+		return rules.Refuse(events.Stale, "the request was never answered; send it again")
+	}
+	if isApproved {
 		b.setBalance(a, asset, a.balance(asset).Sub(amount))
 	}
 	return nil
+}
+
+// answers are those that have been published. A rehearsal is held to the live book's.
+func (b *Book) answers() map[request]bool {
+	if b.rehearsal != nil {
+		return b.rehearsal.answers
+	}
+	return b.published.answers
 }
 
 // answer publishes the decision, and reports whether it is an approval.
@@ -89,9 +86,4 @@ func (b *Book) available(a *Account, asset events.Asset) (most exact.Num, limit 
 		return balance, "the account holds no more"
 	}
 	return excess.DivCut(b.Value(Deposit{asset, exact.One}), events.MaxFractionDigits), needed
-}
-
-// ForgetArchived drops the answers that no void can reach any more.
-func (b *Book) ForgetArchived() {
-	maps.DeleteFunc(b.published.answers, func(_ request, given answer) bool { return given.businessDate < b.market.ArchivedBefore })
 }
