@@ -3,7 +3,6 @@ package book
 import (
 	"github.com/margind/margind/engine/internal/exact"
 	"github.com/margind/margind/engine/internal/market"
-	"github.com/margind/margind/engine/internal/rules"
 	"github.com/margind/margind/events"
 )
 
@@ -14,10 +13,13 @@ type adjustable struct {
 	mapping  market.Mapping
 	// earlier is what was traded before the adjustment's date, and so is adjusted.
 	earlier market.Lot
-	// unrolled is the quantity of that which has not been through a roll.
-	unrolled exact.Num
+	// recent is the quantity of that which comes from remembered trades, and carry what rolls have done to those since the date.
+	recent exact.Num
+	carry  market.Carry
 	// isStated is set if the position has been stated since the date, and so is already in the new terms.
 	isStated bool
+	// isHeld is false if the position is closed and settled.
+	isHeld bool
 }
 
 // adjust applies an adjustment to what was traded before its date. It looks at every account,
@@ -66,14 +68,16 @@ func (b *Book) findAdjustable(a *Account, adjusting *market.Adjusting, products 
 			for i := range h.positions {
 				if part := partAt(place, b.contracts.list[h.positions[i].contract].Contract); part != nil {
 					part.earlier = a.lot(&h.positions[i])
+					part.isHeld = true
 				}
 			}
 		}
 	}
+	isLate := adjusting.Date() < b.market.Date
 	for i := range a.memory.records {
 		r := &a.memory.records[i]
-		isOfInterest := r.tradeDate() >= adjusting.Date() || r.marks&rolledOver == 0
-		if !r.hasContract() || r.contract == 0 || !isOfInterest {
+		isOfInterest := r.tradeDate() >= adjusting.Date() || isLate
+		if !r.hasContract() || r.contract == 0 || r.marks&leftBooks != 0 || !isOfInterest {
 			continue
 		}
 		c, lot := b.contracts.list[r.contract].Contract, r.lot()
@@ -90,25 +94,25 @@ func (b *Book) findAdjustable(a *Account, adjusting *market.Adjusting, products 
 
 // setApart takes a remembered trade out of what is adjusted, if it is in the new terms already.
 func (b *Book) setApart(part *adjustable, adjusting *market.Adjusting, r *record, lot market.Lot) {
+	booked := b.market.Date - r.daysOld()
 	if r.tradeDate() < adjusting.Date() {
-		part.unrolled = part.unrolled.Add(lot.Quantity)
+		part.recent = part.recent.Add(lot.Quantity)
+		part.carry = part.carry.Plus(b.market.CarryOf(adjusting, part.contract, part.mapping, lot, booked))
 		return
 	}
 	if r.state == statedState {
 		part.isStated = true
 		return
 	}
-	// A roll has left the trade in the position at another cost than its own.
-	if r.marks&rolledOver != 0 && b.market.Product(part.contract.Product).Terms.IsDerivative {
-		quote := b.market.QuoteBefore(adjusting, part.contract)
-		// One that was dated ahead was booked, and may have been carried, on the day before.
-		price, wasCarried := quote.CarriedAt(r.tradeDate() - rules.GraceDays)
-		switch {
-		case part.contract.IsOption():
+	// A roll may have left the trade in the position at another cost than its own.
+	if r.daysOld() > 0 && b.market.Product(part.contract.Product).Terms.IsDerivative {
+		if !part.isHeld {
+			booked = 0 // a closed position is settled even with no price, so its cost says nothing: go by the last close
+		}
+		price, wasCarried := b.market.QuoteBefore(adjusting, part.contract).CarriedAt(booked)
+		if part.contract.IsOption() {
 			lot.Cost = exact.Num{}
-		case quote.IsFixed && b.input.roll == nil:
-			return
-		case wasCarried:
+		} else if wasCarried {
 			lot = market.LotAt(lot.Quantity, price)
 		}
 	}
@@ -116,13 +120,14 @@ func (b *Book) setApart(part *adjustable, adjusting *market.Adjusting, r *record
 }
 
 func (b *Book) adjustPart(a *Account, adjusting *market.Adjusting, part *adjustable) {
-	if part.isStated || part.earlier.Quantity.IsZero() && part.earlier.Cost.IsZero() {
+	if part.isStated || part.earlier.Quantity.IsZero() && part.earlier.Cost.IsZero() && part.carry.Moved.IsZero() {
 		return
 	}
 	to := part.mapping.To
-	lot, wasCut := part.mapping.Lot(part.earlier, b.market.LastPrice(adjusting, part.contract, part.mapping))
-	carried := part.earlier.Quantity.Sub(part.unrolled)
-	lot.Cost = lot.Cost.Add(carried.Mul(b.market.CarryCorrection(adjusting, part.contract, part.mapping)))
+	carry := part.carry.Plus(b.market.CarryOfOld(adjusting, part.contract, part.mapping, part.earlier.Quantity.Sub(part.recent)))
+	onTheDate := market.Lot{Quantity: part.earlier.Quantity, Cost: part.earlier.Cost.Sub(carry.Moved)}
+	lot, wasCut := part.mapping.Lot(onTheDate, b.market.LastPrice(adjusting, part.contract, part.mapping))
+	lot.Cost = lot.Cost.Add(carry.Paid)
 
 	entry := posting{place: part.place, contract: b.contracts.idOf(to), Lot: lot}
 	if p := b.position(&a.positionAccounts[part.place], part.contract); p != nil {

@@ -24,11 +24,33 @@ func (b *Book) beginDay() {
 				a.positionAccounts[i].dropEmpty()
 			}
 			a.memory.forgetOld(b.market.Date)
+			b.markDeparted(a)
 		}
 	})
 	b.renumberContracts()
 	b.recount()
 	maps.DeleteFunc(b.published.endedBefore, func(day events.Date, _ int) bool { return day < b.market.ArchivedBefore })
+}
+
+// markDeparted keeps a late adjustment from looking for a trade in a position that has lapsed or been settled for good.
+func (b *Book) markDeparted(a *Account) {
+	m := b.market
+	for i := range a.memory.records {
+		r := &a.memory.records[i]
+		if r.state != bookedState || r.contract == 0 || b.input.roll.isGone(r.contract) {
+			continue
+		}
+		c := b.contracts.list[r.contract].Contract
+		if mapping, isAdjusted := m.AdjustedSince(c, r.tradeDate()); isAdjusted {
+			c = mapping.To
+		}
+		if !m.Rules.SettlesSafely || !m.IsOver(c) {
+			continue
+		}
+		if p := b.position(&a.positionAccounts[r.place], c); p == nil || p.quantity.IsZero() {
+			r.marks |= leftBooks
+		}
+	}
 }
 
 // isGone reports whether a contract leaves the books at this roll with all that is in it.

@@ -67,6 +67,14 @@ func (m *memory) reindex() {
 	}
 }
 
+func (m *memory) age(days events.Date) {
+	for i := range m.records {
+		if r := &m.records[i]; r.state == bookedState {
+			r.age(days)
+		}
+	}
+}
+
 // forgetOld keeps a parked trade whatever its age, so that it can still be withdrawn and cannot be parked twice.
 func (m *memory) forgetOld(businessDate events.Date) {
 	before := len(m.records)

@@ -37,9 +37,11 @@ const (
 type recordMarks uint8
 
 const (
-	// rolledOver is set once a day has ended since the trade was booked.
-	rolledOver recordMarks = 1 << iota
-	wasOffPrice
+	wasOffPrice recordMarks = 1 << iota
+	// leftBooks is set once a roll has found the trade's contract past its last day, and left no position in it.
+	leftBooks
+	// oneDayOld is the unit of the remaining bits, which count the days since the business date of the booking.
+	oneDayOld
 )
 
 // record is what is remembered of an account event: 64 bytes, and no pointer.
@@ -63,8 +65,18 @@ func (r *record) hasContract() bool { return r.state == bookedState || r.state =
 
 func (r *record) tradeDate() events.Date { return r.day + events.Date(r.tradeLag) }
 
+// setTradeDate brings nearer a day that lies too far ahead for the lag. The ID is still remembered for 89 years.
 func (r *record) setTradeDate(date events.Date) {
-	r.tradeLag = int16(min(max(date-r.day, math.MinInt16), math.MaxInt16))
+	r.day = min(r.day, date-math.MinInt16)
+	r.tradeLag = int16(date - r.day)
+}
+
+func (r *record) daysOld() events.Date { return events.Date(r.marks / oneDayOld) }
+
+// age stops at the most that the marks hold, which is far more than an adjustment can come late.
+func (r *record) age(days events.Date) {
+	const oldest = events.Date(math.MaxUint8 / oneDayOld)
+	r.marks = r.marks%oneDayOld + recordMarks(min(r.daysOld()+days, oldest))*oneDayOld
 }
 
 func (r *record) lot() market.Lot { return market.LotAt(exact.Int(int64(r.quantity)), r.price.Num()) }

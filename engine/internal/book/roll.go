@@ -6,6 +6,7 @@ import (
 
 	"github.com/margind/margind/engine/internal/exact"
 	"github.com/margind/margind/engine/internal/risk"
+	"github.com/margind/margind/engine/internal/rules"
 	"github.com/margind/margind/events"
 )
 
@@ -39,6 +40,9 @@ func (b *Book) EndDay(next events.Date) {
 				b.refresh(a)
 			}
 			r.settlements[a.index] = b.settle(a)
+			if b.market.Rules.SettlesSafely {
+				a.memory.age(next - r.ended)
+			}
 		}
 	})
 	clear(b.slack.deferred)
@@ -63,13 +67,6 @@ func (b *Book) settle(a *Account) settlement {
 	if a.extras != nil && b.market.Date != 0 {
 		s.adjustment = a.extras.adjustment
 		a.extras.adjustment = exact.Num{}
-	}
-	if b.market.Rules.SettlesSafely {
-		for i := range a.memory.records {
-			if r := &a.memory.records[i]; r.state == bookedState {
-				r.marks |= rolledOver
-			}
-		}
 	}
 	for _, h := range a.holdings {
 		p := b.market.Product(h.product)
@@ -158,13 +155,18 @@ func (b *Book) issueStatement(a *Account, r *report) {
 	r.outputs = append(r.outputs, statement)
 }
 
-// Adopted starts what edition 1 did not keep: a trade of an earlier day counts as having been through a roll.
+// Adopted starts what edition 1 did not keep: a trade counts as booked on its own day, and as done today if that is too far ahead.
 func (b *Book) Adopted() {
 	for _, a := range b.accounts {
 		b.preserve(a)
 		for i := range a.memory.records {
-			if r := &a.memory.records[i]; r.state == bookedState && r.day < b.market.Date {
-				r.marks |= rolledOver
+			r := &a.memory.records[i]
+			if r.state != bookedState {
+				continue
+			}
+			r.age(max(0, b.market.Date-r.day))
+			if rules.IsPastGrace(b.market.Date, r.day) {
+				r.setTradeDate(b.market.Date)
 			}
 		}
 	}

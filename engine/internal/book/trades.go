@@ -282,7 +282,7 @@ func (b *Book) reverse(a *Account, seen *record) bool {
 		return false
 	}
 	entry := posting{place: place, contract: b.contracts.idOf(now.Contract), Lot: now.lot.Neg()}
-	if seen.marks&wasOffPrice != 0 {
+	if seen.marks&wasOffPrice != 0 && !b.hasOtherOffPrice(a, seen) {
 		entry.unset = tradedOffPrice
 	}
 	if now.wasCut {
@@ -293,4 +293,13 @@ func (b *Book) reverse(a *Account, seen *record) bool {
 		b.retryParked(a)
 	}
 	return true
+}
+
+// hasOtherOffPrice reports whether another trade in the same position was beyond the band, and its price still counts.
+func (b *Book) hasOtherOffPrice(a *Account, seen *record) bool {
+	isCash := !b.market.Product(b.contracts.list[seen.contract].Product).Terms.IsDerivative
+	return slices.ContainsFunc(a.memory.records, func(r record) bool {
+		isBeside := r.state == bookedState && r.place == seen.place && r.contract == seen.contract && r.key != seen.key
+		return isBeside && r.marks&wasOffPrice != 0 && (isCash || r.daysOld() == 0)
+	})
 }

@@ -182,20 +182,39 @@ func (s *State) LastPrice(a *Adjusting, c Contract, m Mapping) Field[exact.Num] 
 	return last
 }
 
-// CarryCorrection is for an adjustment that comes after rolls have settled a future on prices in its new terms.
-// What they moved the cost by must not be adjusted, but counts at the contract size at which it was paid.
-// The result is added to the adjusted cost, once for each old contract that those rolls carried.
-func (s *State) CarryCorrection(a *Adjusting, c Contract, m Mapping) (correction exact.Num) {
-	closes := s.QuoteBefore(a, c).closes
+// Carry is what rolls have done to a derivative since the date of an adjustment that came late. They took it to be
+// in the new terms, so what they Moved its cost by must not be adjusted. Paid is that money, in points at the present contract size.
+type Carry struct{ Moved, Paid exact.Num }
+
+// Plus returns c + d.
+func (c Carry) Plus(d Carry) Carry { return Carry{c.Moved.Add(d.Moved), c.Paid.Add(d.Paid)} }
+
+// CarryOf follows a lot through the rolls from the day of its booking on.
+func (s *State) CarryOf(a *Adjusting, c Contract, m Mapping, lot Lot, booked events.Date) (carry Carry) {
+	if c.IsOption() && a.Date() <= booked && booked < s.Date && !s.TermsOf(c).IsFuturesStyle {
+		return Carry{Moved: lot.Cost.Neg(), Paid: lot.Cost.Neg()} // its premium, taken to have been paid at the present size
+	}
 	sizeNow := s.products[m.To.Product].contractSize
-	for i := 1; i < len(closes) && !sizeNow.IsZero(); i++ {
-		if closes[i].day >= a.Date() {
-			move := closes[i].price.Sub(closes[i-1].price)
-			paid := ratio{closes[i].contractSize, sizeNow}.of(move)
-			correction = correction.Add(paid).Sub(m.quantity.times(m.price).of(move))
+	for _, closed := range s.QuoteBefore(a, c).closes {
+		if closed.day < booked || sizeNow.IsZero() {
+			continue
+		}
+		move := lot.Quantity.Mul(closed.price).Sub(lot.Cost)
+		lot.Cost = lot.Cost.Add(move)
+		if closed.day >= a.Date() {
+			carry = carry.Plus(Carry{move, ratio{closed.contractSize, sizeNow}.of(move)})
 		}
 	}
-	return correction
+	return carry
+}
+
+// CarryOfOld is [State.CarryOf] for a quantity whose trades are forgotten. It starts at the earliest close that is kept.
+func (s *State) CarryOfOld(a *Adjusting, c Contract, m Mapping, quantity exact.Num) Carry {
+	closes := s.QuoteBefore(a, c).closes
+	if len(closes) == 0 {
+		return Carry{}
+	}
+	return s.CarryOf(a, c, m, LotAt(quantity, closes[0].price), 0)
 }
 
 func (s *State) adjustDue() {

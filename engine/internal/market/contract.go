@@ -80,7 +80,7 @@ type Contract struct {
 func (s *State) Describe(c Contract) string {
 	p := s.products[c.Product]
 	name := string(p.Code())
-	if c.Date != 0 && p.Terms.IsDerivative {
+	if c.Date != 0 && s.venues[p.Market].Kind != events.Cash {
 		name += " " + cmp.Or(string(s.Series(c).Period), c.Date.String())
 	}
 	if c.IsOption() {
