@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
 )
 
@@ -29,6 +28,13 @@ const outlandish = `
 	policy intraday_minutes: 10080
 	day 9998-12-31, time: 9998-12-31T23:59:59.999999999Z`
 
+const outlandishAdjustments = `
+	> data.doubted, reason: no_price
+	adjust product: A, quantity_factor: 999999999999999/0.0000000001, price_factor: 999999999999999
+	adjust product: E, price_factor: 0.0000000001/999999999999999
+	adjust product: A, quantity_factor: 999999999999999, price_factor: 999999999999999
+	addon name: all, amount: 999999999999999, initial_pct: 999999999999999`
+
 // FuzzLog applies any lines as a log. Nothing may panic, every output must reach
 // a consumer, the figures must add up, and a snapshot must bring them back.
 func FuzzLog(f *testing.F) {
@@ -36,8 +42,9 @@ func FuzzLog(f *testing.F) {
 		f.Add([]byte(strings.Join(logLines(randomLog(seed, 25)), "\n")))
 	}
 	f.Add([]byte(strings.Join(logLines(tell(f, outlandish).log), "\n")))
+	f.Add([]byte(strings.Join(logLines(tell(f, "adopt 2"+outlandish+outlandishAdjustments).log), "\n")))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		log, e := readLog(data), engine.New()
+		log, e := readLog(data), newRecording()
 		for _, out := range play(e, log) {
 			encoded, err := events.EncodeOutput(out)
 			if err == nil {
@@ -47,7 +54,7 @@ func FuzzLog(f *testing.F) {
 				t.Fatal(err)
 			}
 		}
-		if err := errors.Join(checkSums(e), goesOnAlike(snapshotOf(t, e), log, log)); err != nil {
+		if err := errors.Join(checkSums(e.Engine), goesOnAlike(snapshotOf(t, e.Engine), log, log)); err != nil {
 			t.Fatal(err)
 		}
 	})

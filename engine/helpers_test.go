@@ -29,18 +29,25 @@ func differ[T any](what string, got, want T) error {
 	return nil
 }
 
+type applier interface {
+	Apply(events.Input) []events.Output
+}
+
 // play applies a log, and returns all its outputs.
-func play(e *engine.Engine, log []events.Input) (outputs []events.Output) {
+func play(e applier, log []events.Input) (outputs []events.Output) {
 	for _, in := range log {
 		outputs = append(outputs, e.Apply(in)...)
 	}
 	return outputs
 }
 
+func newRecording() *engine.Recording { return engine.NewRecording(engine.Options{}) }
+
+// after returns the engine at the end of a log. It has no history, and so rejects any further void.
 func after(log []events.Input) *engine.Engine {
-	e := engine.New()
+	e := newRecording()
 	play(e, log)
-	return e
+	return e.Engine
 }
 
 // view is all that an engine shows of itself.

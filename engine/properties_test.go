@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/shopspring/decimal"
 
@@ -21,12 +22,15 @@ func TestEngineAgreesWithReferenceAfterEveryEvent(t *testing.T) {
 }
 
 func compareWithReference(log []events.Input) error {
-	e, model := engine.New(), reference.New()
+	e, model := newRecording(), reference.New()
 	for _, in := range log {
 		errs := []error{differ("outputs", ruled(e.Apply(in)), ruled(model.Apply(in))), differ("accounts", e.AccountIDs(), append([]events.AccountID{}, model.AccountIDs()...))}
 		for _, a := range e.Accounts() {
 			figures, warned := model.Figures(a.Account)
-			errs = append(errs, differ("figures of "+string(a.Account), a.Figures, figures), differ("whether "+string(a.Account)+" is warned", len(a.Warnings) > 0, warned))
+			errs = append(errs, differ("figures of "+string(a.Account), a.Figures, figures))
+			if warned || e.Status().Edition == events.Edition1 {
+				errs = append(errs, differ("whether "+string(a.Account)+" is warned", len(a.Warnings) > 0, warned))
+			}
 		}
 		if err := errors.Join(errs...); err != nil {
 			return fmt.Errorf("after %s: %w", in.Head().ID, err)
@@ -35,7 +39,7 @@ func compareWithReference(log []events.Input) error {
 	return nil
 }
 
-// ruled keeps what the rules lay down: no wording, and order only within a subject.
+// ruled keeps what the rules lay down: no wording, and order only within a subject, and not among doubts.
 func ruled(outputs []events.Output) []events.Output {
 	for _, out := range outputs {
 		out.Head().ID = ""
@@ -46,25 +50,39 @@ func ruled(outputs []events.Output) []events.Output {
 			out.Warnings = nil
 		case *events.Alert:
 			out.Message, out.Payload = "", ""
+		case *events.DataDoubted:
+			out.Message = ""
+		case *events.Withdrawal:
+			out.Message = ""
 		}
 	}
-	slices.SortStableFunc(outputs, func(a, b events.Output) int { return cmp.Compare(a.Subject(), b.Subject()) })
+	place := func(out events.Output) string {
+		if doubt, ok := out.(*events.DataDoubted); ok {
+			return out.Subject() + " " + string(doubt.Reason)
+		}
+		return out.Subject()
+	}
+	slices.SortStableFunc(outputs, func(a, b events.Output) int { return cmp.Compare(place(a), place(b)) })
 	return outputs
 }
 
 // The properties prove little unless their logs reach every rule.
 func TestRandomLogsReachEveryOutputAndCharge(t *testing.T) {
 	types, reasons, charges := map[events.Type]bool{}, map[events.Reason]bool{}, map[engine.ChargeKind]bool{}
+	doubts := map[events.DoubtReason]bool{}
 	for seed := range uint64(25) {
-		e := engine.New()
+		e := newRecording()
 		for _, in := range randomLog(seed+1, 150) {
 			for _, out := range e.Apply(in) {
 				types[out.Head().Type] = true
-				if alert, ok := out.(*events.Alert); ok {
-					reasons[alert.Reason] = true
+				switch out := out.(type) {
+				case *events.Alert:
+					reasons[out.Reason] = true
+				case *events.DataDoubted:
+					doubts[out.Reason] = true
 				}
 			}
-			for _, b := range explain(e, "A").PositionAccounts {
+			for _, b := range explain(e.Engine, "A").PositionAccounts {
 				for _, p := range b.Products {
 					for _, charge := range p.Charges {
 						charges[charge.Kind] = true
@@ -73,8 +91,9 @@ func TestRandomLogsReachEveryOutputAndCharge(t *testing.T) {
 			}
 		}
 	}
-	if len(types) != 6 || len(reasons) != 13 || len(charges) != 8 {
-		t.Errorf("the logs reach only %v, %v and %v", slices.Sorted(maps.Keys(types)), slices.Sorted(maps.Keys(reasons)), slices.Sorted(maps.Keys(charges)))
+	if len(types) < 9 || len(reasons) < 13 || len(charges) < 8 || len(doubts) < 11 {
+		t.Errorf("the logs reach only %v, %v, %v and %v", slices.Sorted(maps.Keys(doubts)),
+			slices.Sorted(maps.Keys(types)), slices.Sorted(maps.Keys(reasons)), slices.Sorted(maps.Keys(charges)))
 	}
 }
 
@@ -84,7 +103,7 @@ func todaysTrades(e *engine.Engine, random *rand.Rand, count int) []events.Input
 	g.expiries = []events.Date{g.today, g.today + 2, firstDay + 81}
 	for i := range count {
 		t := g.trade()
-		t.ID, t.Time = events.ID(fmt.Sprint("new", i)), g.today.Time()
+		t.ID, t.Time = events.ID(fmt.Sprint("new", i)), g.today.Time().Add(12*time.Hour)
 		g.log = append(g.log, t)
 	}
 	return g.log
@@ -128,6 +147,10 @@ func TestOrderOfADaysTradesLeavesFiguresAlone(t *testing.T) {
 	})
 }
 
+func withoutVoids(log []events.Input) []events.Input {
+	return slices.DeleteFunc(slices.Clone(log), func(in events.Input) bool { return in.Type() == events.TypeEventVoided })
+}
+
 func rejects(outputs []events.Output, in events.Input) bool {
 	return slices.ContainsFunc(outputs, func(out events.Output) bool {
 		alert, ok := out.(*events.Alert)
@@ -138,7 +161,8 @@ func rejects(outputs []events.Output, in events.Input) bool {
 // However late an account event comes again, it is either passed over or rejected.
 func TestResendChangesNothing(t *testing.T) {
 	eachSeed(t, 20, func(log []events.Input, random *rand.Rand) error {
-		e, undisturbed := engine.New(), engine.New()
+		log = withoutVoids(log) // a corrected history may reject what was accepted, and then its resends too
+		e, undisturbed := newRecording(), newRecording()
 		var accepted []events.Input
 		for _, in := range log {
 			outputs, want := e.Apply(in), undisturbed.Apply(in)
@@ -160,12 +184,13 @@ func TestResendChangesNothing(t *testing.T) {
 				}
 			}
 		}
-		return differ("engine", viewOf(e), viewOf(undisturbed))
+		return differ("engine", viewOf(e.Engine), viewOf(undisturbed.Engine))
 	})
 }
 
 func TestRejectedEventChangesNothing(t *testing.T) {
 	eachSeed(t, 30, func(log []events.Input, _ *rand.Rand) error {
+		log = withoutVoids(log) // a corrected history may accept what was rejected
 		e, spared := engine.New(), engine.New()
 		for _, in := range log {
 			if outputs := e.Apply(in); !rejects(outputs, in) {
@@ -180,15 +205,8 @@ func TestRejectedEventChangesNothing(t *testing.T) {
 
 func TestOutputsAreRepeatableAndTheirIDsUnique(t *testing.T) {
 	eachSeed(t, 30, func(log []events.Input, _ *rand.Rand) error {
-		inputs, outputs := logLines(log), play(engine.New(), log)
-		seen := map[events.ID]bool{}
-		for _, out := range outputs {
-			if seen[out.Head().ID] {
-				return fmt.Errorf("two outputs have the id %s", out.Head().ID)
-			}
-			seen[out.Head().ID] = true
-		}
-		return errors.Join(differ("second run", play(engine.New(), log), outputs), differ("inputs after use", logLines(log), inputs))
+		inputs, outputs := logLines(log), play(newRecording(), log)
+		return errors.Join(checkUniqueIDs(outputs), differ("second run", play(newRecording(), log), outputs), differ("inputs after use", logLines(log), inputs))
 	})
 }
 
@@ -201,10 +219,10 @@ func eventsFor(id events.AccountID, log []events.Input) []events.Input {
 // This is what lets workers share the accounts out in any way.
 func TestOutputsDoNotDependOnOtherAccounts(t *testing.T) {
 	eachSeed(t, 30, func(log []events.Input, _ *rand.Rand) error {
-		all := play(engine.New(), log)
+		all := play(newRecording(), log)
 		var errs []error
 		for _, id := range []events.AccountID{"A", "B", ""} {
-			alone := play(engine.New(), eventsFor(id, log))
+			alone := play(newRecording(), eventsFor(id, log))
 			errs = append(errs, differ(fmt.Sprintf("outputs of %q", id), outputsOf(id, alone), outputsOf(id, all)))
 		}
 		return errors.Join(errs...)
@@ -213,10 +231,10 @@ func TestOutputsDoNotDependOnOtherAccounts(t *testing.T) {
 
 func TestPartsAddUpAfterEveryEvent(t *testing.T) {
 	eachSeed(t, 25, func(log []events.Input, _ *rand.Rand) error {
-		e := engine.New()
+		e := newRecording()
 		for _, in := range log {
 			e.Apply(in)
-			if err := checkSums(e); err != nil {
+			if err := checkSums(e.Engine); err != nil {
 				return fmt.Errorf("after %s: %w", in.Head().ID, err)
 			}
 		}

@@ -14,25 +14,45 @@ import (
 	"github.com/margind/margind/events"
 )
 
-var seedFactor = flag.Uint64("seeds", 1, "run each property on this many times as many random logs")
+var (
+	seedFactor = flag.Uint64("seeds", 1, "run each property on this many times as many random logs")
+	firstSeed  = flag.Uint64("first-seed", 1, "start each property at this seed")
+)
 
-// eachSeed checks a property on the logs of seeds 1 to count. It cuts the first
+// eachSeed checks a property on so many random logs. It cuts the first
 // log that fails down to the events that matter, and prints those.
 func eachSeed(t *testing.T, count uint64, property func(log []events.Input, random *rand.Rand) error) {
 	t.Helper()
-	for seed := uint64(1); seed <= count**seedFactor; seed++ {
+	eachLog(t, count, func(seed uint64) []events.Input { return randomLog(seed, 150) }, property)
+}
+
+// eachLog is eachSeed for logs of another kind. Under -short it tries a fifth as many.
+func eachLog(t *testing.T, count uint64, logOf func(seed uint64) []events.Input, property func([]events.Input, *rand.Rand) error) {
+	t.Helper()
+	if testing.Short() {
+		count = (count + 4) / 5
+	}
+	for seed := *firstSeed; seed < *firstSeed+count**seedFactor; seed++ {
 		check := func(log []events.Input) error { return property(log, rand.New(rand.NewPCG(seed, 2))) }
-		log := randomLog(seed, 150)
+		log := logOf(seed)
 		if check(log) == nil {
 			continue
 		}
-		for i := len(log) - 1; i >= 0; i-- {
-			if shorter := slices.Delete(slices.Clone(log), i, i+1); len(shorter) > 0 && check(shorter) != nil {
+		log = shrink(log, check)
+		t.Fatalf("seed %d: %v\n%s", seed, check(log), strings.Join(logLines(log), "\n"))
+	}
+}
+
+// shrink leaves out ever shorter runs of events, for as long as the check still fails.
+func shrink(log []events.Input, check func([]events.Input) error) []events.Input {
+	for run := len(log) / 2; run > 0; run /= 2 {
+		for end := len(log); end >= run; end -= run {
+			if shorter := slices.Delete(slices.Clone(log), end-run, end); len(shorter) > 0 && check(shorter) != nil {
 				log = shorter
 			}
 		}
-		t.Fatalf("seed %d: %v\n%s", seed, check(log), strings.Join(logLines(log), "\n"))
 	}
+	return log
 }
 
 func logLines(log []events.Input) (lines []string) {
@@ -55,7 +75,10 @@ type generator struct {
 	expiries []events.Date
 	// extreme logs reach the contract's limits. They have no option models, whose
 	// floats cannot agree to the fillér with another program's at such sizes.
-	extreme bool
+	extreme   bool
+	isAdopted bool
+	// adjustedUntil is the last day on which an adjustment was sent or fell due.
+	adjustedUntil events.Date
 }
 
 var (
@@ -69,8 +92,16 @@ var (
 	assets      = []events.Asset{"", "", "HUF", "EUR", "GOLD"}
 )
 
+// randomLog stays in edition 1 for every fifth seed. The others adopt edition 2, at the start or part-way.
 func randomLog(seed uint64, length int) []events.Input {
 	g := &generator{Rand: rand.New(rand.NewPCG(seed, 1)), today: firstDay, extreme: seed%4 == 0}
+	adoptAt := length
+	switch seed % 5 {
+	case 1, 2, 4:
+		g.beginSecondEdition()
+	case 3:
+		adoptAt = g.IntN(length)
+	}
 	g.expiries = []events.Date{g.today + 4, g.today + 12, g.today + 81}
 	if g.chance(85) {
 		g.add(&events.DayStarted{BusinessDate: g.today})
@@ -83,7 +114,14 @@ func randomLog(seed uint64, length int) []events.Input {
 		g.add(g.prices("derivatives"))
 	}
 	for len(g.log) < length {
-		g.next()
+		switch {
+		case len(g.log) == adoptAt:
+			g.adopt()
+		case g.isAdopted && g.chance(30), g.chance(1):
+			g.nextOfSecondEdition()
+		default:
+			g.next()
+		}
 	}
 	return g.log
 }
@@ -133,14 +171,21 @@ func (g *generator) add(in events.Input) {
 	if g.chance(5) {
 		head.Time = head.Time.AddDate(0, 0, 1-g.IntN(11))
 	}
+	if g.chance(5) {
+		head.Time = head.Time.AddDate(pick(g, 0, 0, 0, 200), 0, pick(g, 1, 2, 7, 8, 30))
+	}
 	if g.chance(20) {
 		head.Meta = []byte(`{"desk": "S&P <1>"}`)
 	}
+	g.log = append(g.log, throughCodec(in))
+}
+
+func throughCodec(in events.Input) events.Input {
 	data, err := events.Encode(in)
 	if err != nil {
 		panic(err)
 	}
-	g.log = append(g.log, events.DecodeMessage(events.Subject(in), data))
+	return events.DecodeMessage(events.Subject(in), data)
 }
 
 func (g *generator) chance(pct int) bool { return g.IntN(100) < pct }
@@ -244,131 +289,4 @@ func (g *generator) cancellation() *events.TradeCancelled {
 		}
 	}
 	return &events.TradeCancelled{Account: pick(g, accounts...), TradeID: events.ID(fmt.Sprint("e", g.IntN(len(g.log)+1)))}
-}
-
-func (g *generator) prices(market events.Market) *events.PricesUpdated {
-	update := &events.PricesUpdated{Market: market, RatePct: maybe(g, 20, dec(pick(g, "0", "-0.5", "6.5"))), Prices: []events.Price{}}
-	kind := g.kind(market)
-	for range g.IntN(12) {
-		entry := events.Price{Product: g.product(kind), Price: maybe(g, 90, g.price())}
-		if kind == events.Derivatives {
-			if g.chance(75) {
-				entry.Series = g.series()
-			}
-			if entry.Strike == nil && g.chance(4) {
-				entry.Price = new(g.price().Neg())
-			}
-			if !g.extreme {
-				entry.VolatilityPct = maybe(g, 80, pick(g, dec("0"), dec("0.5"), dec("25"), g.number(90), g.number(90)))
-			}
-			if g.chance(12) || g.extreme && g.chance(30) {
-				for range events.Scenarios {
-					entry.RiskArray = append(entry.RiskArray, g.amount(9000).Mul(pick(g, dec("1"), dec("-1"))))
-				}
-			}
-			entry.Delta = maybe(g, 60, decimal.New(g.Int64N(200_001)-100_000, -5))
-		}
-		update.Prices = append(update.Prices, entry)
-	}
-	return update
-}
-
-func (g *generator) parameters(market events.Market) *events.ParametersChanged {
-	change := &events.ParametersChanged{
-		Market: market, Kind: g.kind(market), Mode: pick(g, events.Amend, events.Amend, events.Replace),
-		EffectiveDate: pick(g, g.today, g.today, g.day(-6, 6)),
-	}
-	if g.chance(50) {
-		change.FX = map[events.Currency]decimal.Decimal{pick[events.Currency](g, "EUR", "EUR", "USD"): g.amount(400).Ceil().Sub(dec("0.5"))}
-	}
-	if change.Kind == events.Cash {
-		g.cashParameters(change)
-	} else {
-		g.derivativeParameters(change)
-	}
-	return change
-}
-
-func (g *generator) cashParameters(change *events.ParametersChanged) {
-	shift := pick(g, 0, 0, 0, 1) // moves every ISIN to another code
-	for i, code := range shareCodes {
-		row := events.ProductRow{
-			Code: code, Margin: new(g.amount(3000)), SpreadDiscountPct: maybe(g, 60, g.number(100)),
-			SpreadCharge: maybe(g, 30, g.amount(3000)), BufferPct: maybe(g, 50, g.number(30)),
-		}
-		if g.chance(70) {
-			row.ISIN = shareISINs[(i+shift)%len(shareISINs)]
-		}
-		if g.chance(65) {
-			change.Products = append(change.Products, row)
-		}
-	}
-	if g.chance(60) {
-		change.Series = []events.SeriesRow{{Name: pick[events.SeriesName](g, "Turbo", "TURBO", "Bonus"), Margin: g.amount(900), BufferPct: maybe(g, 50, g.number(30))}}
-	}
-	if g.chance(65) {
-		change.FaceValueRules = []events.FaceValueRule{}
-		for range g.IntN(9) {
-			change.FaceValueRules = append(change.FaceValueRules, events.FaceValueRule{
-				Class: pick(g, events.Fund, events.GovernmentBond), Currency: pick[events.Currency](g, "HUF", "EUR"),
-				Factor: g.amount(2), Minimum: g.amount(50), UnderYears: pick(g, 0, 0, 3), UpToYears: pick(g, 0, 0, 5),
-			})
-		}
-	}
-}
-
-func (g *generator) derivativeParameters(change *events.ParametersChanged) {
-	for _, code := range futureCodes {
-		row := events.ProductRow{
-			Code: code, Margin: maybe(g, 50, g.amount(9000)), PriceRange: new(pick(g, dec("10.2"), g.amount(70))),
-			ContractSize: new(dec(pick(g, "200", "1000"))), Currency: pick(g, currencies...),
-			SpreadDiscountPct: maybe(g, 60, g.number(100)), SpreadCharge: maybe(g, 25, g.amount(3000)), SpreadRange: maybe(g, 30, g.amount(9)),
-			DeliveryPct: maybe(g, 50, pick(g, dec("0"), dec("50"), g.amount(100))), VolRangePct: maybe(g, 80, g.number(30)),
-			ShortOptionMinimumPct: maybe(g, 70, g.amount(60)), BufferPct: maybe(g, 50, g.number(30)),
-		}
-		if g.extreme {
-			row.ContractSize = new(g.amount(1000))
-		}
-		if row.Margin != nil {
-			row.PriceRange, row.ContractSize = maybe(g, 85, *row.PriceRange), maybe(g, 85, *row.ContractSize)
-		}
-		if g.chance(2) {
-			row.Exercise = events.American
-		}
-		if g.chance(75) {
-			change.Products = append(change.Products, row)
-		}
-	}
-	if g.chance(50) {
-		change.ProductSpreads = []events.ProductSpread{}
-		for range g.IntN(4) {
-			spread, order := events.ProductSpread{CreditPct: g.number(100)}, g.Perm(len(futureCodes))
-			for i := range spread.Legs {
-				spread.Legs[i] = events.SpreadLeg{Product: futureCodes[order[i]], Ratio: pick(g, dec("1"), dec("3"), g.amount(4))}
-			}
-			change.ProductSpreads = append(change.ProductSpreads, spread)
-		}
-	}
-	change.Scenarios = maybe(g, 25, events.ScenarioSettings{
-		ExtremeMultiple: maybe(g, 60, dec(pick(g, "0", "3", "5"))), ExtremeCoverPct: maybe(g, 60, g.number(100).Ceil()), LookaheadDays: maybe(g, 60, g.IntN(6)),
-	})
-}
-
-func (g *generator) listing() *events.InstrumentsListed {
-	listing := &events.InstrumentsListed{Market: pick(g, "cash", "cash", g.market()), Instruments: []events.Instrument{}}
-	for _, isin := range listedISINs {
-		i := events.Instrument{ISIN: isin, Name: "Listed", Class: pick(g, events.Certificate, events.Fund, events.GovernmentBond), Currency: pick(g, currencies...)}
-		if i.Class == events.Certificate {
-			i.Series = pick[events.SeriesName](g, "turbo", "Bonus")
-		} else {
-			i.FaceValue = new(g.amount(10_000))
-		}
-		if i.Class.IsBond() {
-			i.Maturity = events.DateOf(g.day(-1, 5).Time().AddDate(pick(g, 3, 5), 0, 0))
-		}
-		if g.chance(75) {
-			listing.Instruments = append(listing.Instruments, i)
-		}
-	}
-	return listing
 }

@@ -28,13 +28,21 @@ import (
 //	cancel t1, deposit 500                trade.cancelled, collateral.moved
 //	value FIELDS, policy FIELDS           collateral.valued, policy.changed
 //	holidays [2024-03-15]                 calendar.changed
+//	adopt 2, house FIELDS                 rules.adopted, house.configured
+//	set -5 IDX 2024-06-21 at 100          position.set
+//	adjust FIELDS                         contracts.adjusted, with one row, effective today
+//	adjust-on 2024-03-06 FIELDS           ... effective on another day
+//	delay FIELDS, withdraw 500            settlement.delayed, withdrawal.requested
+//	addon FIELDS                          addons.changed, with one row
+//	void e4, archive 2024-03-05           event.voided, log.archived
+//	at 2024-03-01T09:00:00Z, as p1        no event: the time or the id of the next one
 //
 // More fields of the event may follow a comma. The other lines say what must then hold:
 //
 //	= initial_margin: 10000               A's figures; "warning" is part of one, or "none"
 //	> call.raised, amount: 10000          an output of the last event, or "nothing"
 //
-// Every alert must have its ">" line. A "#" starts the working of a figure.
+// Every alert and doubt must have its ">" line. A "#" starts the working of a figure.
 type rule struct{ name, story string }
 
 // checkRules tells each story after a common setup, to the engine and to the reference model.
@@ -59,6 +67,7 @@ func checkRules(t *testing.T, setup string, rules []rule) {
 type story struct {
 	t             testing.TB
 	engine        *engine.Engine
+	nextHeader    fields
 	log           []events.Input
 	today, market string
 	line          string
@@ -71,7 +80,7 @@ type fields map[string]json.RawMessage
 
 func tell(t testing.TB, lines string) *story {
 	t.Helper()
-	s := &story{t: t, engine: engine.New(), today: "2024-02-28", market: "cash"}
+	s := &story{t: t, engine: engine.New(), today: "2024-02-28", market: "cash", nextHeader: fields{}}
 	s.goOn(lines)
 	return s
 }
@@ -85,6 +94,10 @@ func (s *story) goOn(lines string) {
 		case "":
 		case "market":
 			s.market = rest
+		case "at":
+			s.nextHeader["time"] = json.RawMessage(text(rest))
+		case "as":
+			s.nextHeader["id"] = json.RawMessage(text(rest))
 		case "=":
 			s.expectFigures(s.parse(rest))
 		case ">":
@@ -133,6 +146,28 @@ func (s *story) event(verb, rest string) string {
 		return "type: collateral.valued, assets: [{" + rest + "}]"
 	case "policy":
 		return "type: policy.changed, " + rest
+	case "adopt":
+		return "type: rules.adopted, edition: " + rest
+	case "house":
+		return "type: house.configured, " + rest
+	case "set":
+		quantity, contract, _ := strings.Cut(rest, " ")
+		return fmt.Sprintf("type: position.set, account: A, market: %s, quantity: %s, %s", s.market, quantity, s.contract(contract))
+	case "adjust":
+		return s.event("adjust-on", s.today+" "+rest)
+	case "adjust-on":
+		date, row, _ := strings.Cut(rest, " ")
+		return fmt.Sprintf("type: contracts.adjusted, market: %s, effective_date: %s, adjustments: [{%s}]", s.market, date, row)
+	case "delay":
+		return fmt.Sprintf("type: settlement.delayed, account: A, market: %s, %s", s.market, rest)
+	case "withdraw":
+		return "type: withdrawal.requested, account: A, amount: " + rest
+	case "addon":
+		return "type: addons.changed, addons: [{account: A, " + rest + "}]"
+	case "void":
+		return "type: event.voided, event_id: " + rest
+	case "archive":
+		return "type: log.archived, before: " + rest
 	case "holidays":
 		return "type: calendar.changed, holidays: " + rest
 	}
@@ -166,6 +201,8 @@ func toJSON(n *yaml.Node) json.RawMessage {
 			items = append(items, toJSON(item))
 		}
 		return json.RawMessage(text(items))
+	case n.Tag == "!!bool":
+		return json.RawMessage(n.Value)
 	case n.Value == "":
 		return json.RawMessage("null")
 	}
@@ -175,11 +212,14 @@ func toJSON(n *yaml.Node) json.RawMessage {
 func (s *story) apply(given fields) {
 	event := s.parse(fmt.Sprintf("id: e%d, time: %sT10:00:00Z", len(s.log)+1, s.today))
 	maps.Copy(event, given)
+	maps.Copy(event, s.nextHeader)
+	clear(s.nextHeader)
 	in, err := events.Decode([]byte(text(event)))
 	if err != nil {
 		s.t.Fatalf("%s: %v", s.line, err)
 	}
-	s.log, s.unmatched = append(s.log, in), s.engine.Apply(in)
+	s.unmatched = resume(s.engine, s.log).Apply(in)
+	s.log = append(s.log, in)
 }
 
 func (s *story) expectFigures(want fields) {
@@ -206,8 +246,9 @@ func (s *story) expectOutput(want fields) {
 func (s *story) expectNoMoreAlerts() {
 	s.t.Helper()
 	for _, out := range s.unmatched {
-		if alert, ok := out.(*events.Alert); ok {
-			s.t.Errorf("%s: unexpected %s: %s", s.line, alert.Type, alert.Message)
+		switch out.(type) {
+		case *events.Alert, *events.DataDoubted:
+			s.t.Errorf("%s: unexpected %s", s.line, text(out))
 		}
 	}
 	s.unmatched = nil

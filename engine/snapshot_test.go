@@ -31,7 +31,7 @@ func drain(s *engine.Snapshot, size int, between func()) ([]byte, error) {
 
 func snapshotOf(t *testing.T, e *engine.Engine) []byte {
 	t.Helper()
-	data, err := drain(e.StartSnapshot(), 1<<20, func() {})
+	data, err := drain(e.StartSnapshot(), 1<<12, func() {})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -47,15 +47,16 @@ func goesOnAlike(snapshot []byte, past, future []events.Input) error {
 	replayed := after(past)
 	return errors.Join(
 		differ("restored engine", viewOf(restored), viewOf(replayed)),
-		differ("later outputs", play(restored, future), play(replayed, future)),
+		differ("later outputs", play(resume(restored, past), future), play(resume(replayed, past), future)),
 		differ("final engine", viewOf(restored), viewOf(replayed)),
+		differ("final digest", restored.Digest(), replayed.Digest()),
 	)
 }
 
 func TestSnapshotTakenWhileEventsArriveGoesOnAlike(t *testing.T) {
 	eachSeed(t, 60, func(log []events.Input, random *rand.Rand) error {
 		at := random.IntN(len(log) + 1)
-		e, rest := after(log[:at]), log[at:]
+		e, rest := resume(after(log[:at]), log[:at]), log[at:]
 		var outputs []events.Output
 		advance := func() {
 			step := min(len(rest), random.IntN(8))
@@ -68,24 +69,24 @@ func TestSnapshotTakenWhileEventsArriveGoesOnAlike(t *testing.T) {
 			return err
 		}
 		return errors.Join(
-			differ("outputs during the snapshot", append(outputs, play(e, rest)...), play(after(log[:at]), log[at:])),
+			differ("outputs during the snapshot", append(outputs, play(e, rest)...), play(resume(after(log[:at]), log[:at]), log[at:])),
 			goesOnAlike(data, log[:at], log[at:]),
 		)
 	})
 }
 
 func TestEngineRestoredAfterEveryEventGoesOnAlike(t *testing.T) {
-	eachSeed(t, 4, func(log []events.Input, _ *rand.Rand) (err error) {
-		e, restored := engine.New(), engine.New()
+	eachSeed(t, 5, func(log []events.Input, _ *rand.Rand) (err error) {
+		e, restored := newRecording(), resume(engine.New(), nil)
 		for _, in := range log {
-			if restored, err = engine.Restore(bytes.NewReader(snapshotOf(t, restored))); err != nil {
+			if restored.Engine, err = engine.Restore(bytes.NewReader(snapshotOf(t, restored.Engine))); err != nil {
 				return err
 			}
 			if err := differ("outputs of "+string(in.Head().ID), restored.Apply(in), e.Apply(in)); err != nil {
 				return err
 			}
 		}
-		return differ("snapshot", snapshotOf(t, restored), snapshotOf(t, e))
+		return differ("digest", restored.Digest(), e.Digest())
 	})
 }
 
@@ -124,7 +125,7 @@ func TestDamagedSnapshotIsRefused(t *testing.T) {
 }
 
 func TestAbandonedSnapshotFailsAndTheNextIsWhole(t *testing.T) {
-	log := randomLog(2, 100)
+	log := withoutVoids(randomLog(2, 100))
 	e := after(log[:50])
 	closed := e.StartSnapshot()
 	closed.Close()

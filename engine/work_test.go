@@ -128,7 +128,7 @@ func TestWideValuesGoWithTheirPositions(t *testing.T) {
 }
 
 func TestPrefetchChangesNothing(t *testing.T) {
-	log, e := randomLog(1, 400), engine.New()
+	log, e := withoutVoids(randomLog(1, 400)), engine.New()
 	for i, in := range log {
 		e.Prefetch(log[i:])
 		e.Apply(in)

@@ -1,7 +1,6 @@
 package reference
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 
@@ -17,15 +16,25 @@ type account struct {
 	lots     []lot
 	deposits map[events.Asset]decimal.Decimal
 
-	calls      int
-	call       *events.Call
-	settlement *decimal.Decimal // set while a statement is owed
+	addons map[events.AddonName]events.Addon
+	// awaiting are the expired options that a roll has found in the money.
+	awaiting map[slot]bool
+	// stated are the positions that have been stated, with the date and nothing else.
+	stated []lot
+
+	calls     int
+	call      *events.Call
+	statement *events.Statement // set while one is owed
+	// settled sums the results of all rolls. adjustment is what the next statement adds after a void.
+	settled, adjustment decimal.Decimal
 }
 
+// trade is a trade or, if isStated is set, the trade that would open a stated position.
 type trade struct {
 	*events.TradeExecuted
-	parked, cancelled, dropped bool
-	booked                     lot
+	isStated, parked, cancelled, dropped bool
+	booked                               lot // before any adjustment
+	waitsFor                             events.Reason
 }
 
 // contract is a product with a settlement date or expiry. In a spot price the date is zero.
@@ -48,11 +57,28 @@ func (c contract) isCash() bool   { return c.product.market.kind == events.Cash 
 func (c contract) isOption() bool { return c.putCall != "" }
 func (c contract) isFuture() bool { return !c.isCash() && !c.isOption() }
 
-// lot is one line of an account's ledger: a trade, a cancellation, or a day's settlement.
-type lot struct {
+// slot is where a position lies.
+type slot struct {
 	positionAccount events.PositionAccount
 	contract
+}
+
+// lot is one line of an account's ledger: a trade, a cancellation, or what an adjustment made of several.
+type lot struct {
+	slot
 	quantity, cost decimal.Decimal
+	traded         events.Date
+	payments       []payment
+}
+
+// payment is what one roll paid on a lot. A premium has no size, and counts at the present one.
+type payment struct {
+	day          events.Date
+	points, size decimal.Decimal
+}
+
+func (l lot) opposite() lot {
+	return lot{slot: l.slot, quantity: l.quantity.Neg(), cost: l.cost.Neg(), traded: l.traded}
 }
 
 func (a *account) callID() events.CallID { return events.CallID(fmt.Sprintf("%s-%d", a.id, a.calls)) }
@@ -64,13 +90,22 @@ func (m *Model) account(id events.AccountID) *account {
 			return a
 		}
 	}
-	return &account{id: id, seen: map[events.ID]*record{}, deposits: map[events.Asset]decimal.Decimal{}}
+	return &account{
+		id: id, seen: map[events.ID]*record{}, deposits: map[events.Asset]decimal.Decimal{},
+		addons: map[events.AddonName]events.Addon{}, awaiting: map[slot]bool{},
+	}
+}
+
+func (m *Model) admit(a *account) {
+	if !slices.Contains(m.accounts, a) {
+		m.accounts = append(m.accounts, a)
+	}
 }
 
 func (m *Model) accountEvent(id events.AccountID, in events.Input) (refusal events.Reason) {
 	a := m.account(id)
-	r := &record{content: content(in), date: events.DateOf(in.Head().Time)}
-	if m.isOld(r) {
+	r := &record{content: m.content(in), date: events.DateOf(in.Head().Time)}
+	if m.isPastGrace(r.date) {
 		return events.Stale
 	}
 	if earlier := a.seen[in.Head().ID]; earlier != nil {
@@ -82,98 +117,40 @@ func (m *Model) accountEvent(id events.AccountID, in events.Input) (refusal even
 	switch in := in.(type) {
 	case *events.TradeExecuted:
 		r.trade = &trade{TradeExecuted: in}
-		var waitsFor events.Reason
-		if waitsFor, refusal = m.book(a, r.trade); refusal == "" {
-			a.trades = append(a.trades, r.trade)
-			m.alert(events.TypeTradeParked, id, waitsFor)
-		}
+		refusal = m.bookOrPark(a, r.trade)
+	case *events.PositionSet:
+		r.trade = &trade{isStated: true, TradeExecuted: &events.TradeExecuted{
+			Header: in.Header, PositionAccount: in.PositionAccount, Market: in.Market, Product: in.Product,
+			Side: events.Buy, Quantity: in.Quantity, Price: in.Price, SettlementDate: in.SettlementDate, Series: in.Series,
+		}}
+		refusal = m.bookOrPark(a, r.trade)
 	case *events.TradeCancelled:
 		refusal = m.cancel(a, a.seen[in.TradeID])
+	case *events.SettlementDelayed:
+		refusal = m.delay(a, in)
 	case *events.CollateralMoved:
-		asset := cmp.Or(in.Asset, events.HUF)
-		balance := a.deposits[asset].Add(in.Amount)
-		if balance.IsNegative() {
-			return events.InsufficientCollateral
-		}
-		a.deposits[asset] = balance
+		refusal = m.moveCollateral(a, in)
+	case *events.WithdrawalRequested:
+		refusal = m.withdraw(a, in, request{id, in.ID, r.content, r.date})
 	}
-	if refusal == "" {
-		a.seen[in.Head().ID] = r
-		if !slices.Contains(m.accounts, a) {
-			m.accounts = append(m.accounts, a)
-		}
+	if refusal != "" {
+		return refusal
 	}
-	return refusal
-}
-
-// book books, parks or refuses a trade.
-func (m *Model) book(a *account, t *trade) (waitsFor, refusal events.Reason) {
-	defer func() { t.parked = waitsFor != "" }()
-	market := m.market(t.Market)
-	switch {
-	case market.kind == events.Cash && t.Expiry != 0, market.kind == events.Derivatives && t.Expiry == 0:
-		return "", events.Invalid
-	case m.today == 0:
-		return events.NoBusinessDay, ""
-	case !market.inForce:
-		return events.UnknownMarket, ""
+	a.seen[in.Head().ID] = r
+	m.admit(a)
+	if m.isFarAhead() {
+		m.doubtOnce(id, events.DoubtFutureTime, "")
 	}
-	p := market.find(t.Product)
-	if p == nil {
-		return events.UnknownProduct, ""
-	}
-	holds := func(l lot) bool { return l.product == p && l.positionAccount == t.PositionAccount }
-	if p.lacks != "" && !slices.ContainsFunc(net(a.lots), holds) {
-		return p.lacks, ""
-	}
-	c := contractOf(p, t.Series)
-	if market.kind == events.Cash {
-		c.date = cmp.Or(t.SettlementDate, m.tradingDay(m.today, 2))
-	}
-	if m.dropped(c) {
-		return "", events.TooLate
-	}
-	quantity := decimal.NewFromInt(int64(t.Quantity))
-	if t.Side == events.Sell {
-		quantity = quantity.Neg()
-	}
-	t.booked = lot{t.PositionAccount, c, quantity, quantity.Mul(t.Price)}
-	a.lots = append(a.lots, t.booked)
-	return "", ""
-}
-
-func (m *Model) retryParked(a *account) {
-	for _, t := range a.trades {
-		if !t.parked {
-			continue
-		}
-		if _, refusal := m.book(a, t); refusal != "" {
-			delete(a.seen, t.ID)
-			m.alert(events.TypeEventRejected, a.id, refusal)
-		}
-	}
-}
-
-func (m *Model) cancel(a *account, r *record) events.Reason {
-	if r == nil || r.trade == nil || r.trade.cancelled {
-		return events.UnknownTrade
-	}
-	if t := r.trade; !t.parked {
-		if t.dropped {
-			return events.TooLate
-		}
-		a.lots = append(a.lots, lot{t.PositionAccount, t.booked.contract, t.booked.quantity.Neg(), t.booked.cost.Neg()})
-	}
-	r.trade.parked, r.trade.cancelled = false, true
 	return ""
 }
 
 // net sums lots by position account and contract, and leaves out what comes to nothing.
 func net(lots []lot) []lot {
-	sums := make([]lot, 0, len(lots))
+	sums, placeOf := make([]lot, 0, len(lots)), map[slot]int{}
 	for _, l := range lots {
-		i := slices.IndexFunc(sums, func(s lot) bool { return s.contract == l.contract && s.positionAccount == l.positionAccount })
-		if i < 0 {
+		i, isThere := placeOf[l.slot]
+		if !isThere {
+			placeOf[l.slot] = len(sums)
 			sums = append(sums, l)
 		} else {
 			sums[i].quantity, sums[i].cost = sums[i].quantity.Add(l.quantity), sums[i].cost.Add(l.cost)
@@ -182,27 +159,37 @@ func net(lots []lot) []lot {
 	return slices.DeleteFunc(sums, func(s lot) bool { return s.quantity.IsZero() && s.cost.IsZero() })
 }
 
-func (a *account) holdsAnything() bool {
-	for _, balance := range a.deposits {
-		if !balance.IsZero() {
+// position returns the net of one slot.
+func (a *account) position(at slot) lot {
+	sum := lot{slot: at}
+	for _, l := range a.lots {
+		if l.slot == at {
+			sum.quantity = sum.quantity.Add(l.quantity)
+			sum.cost = sum.cost.Add(l.cost)
+		}
+	}
+	return sum
+}
+
+// holds reports whether any position fits. An option that was closed on its exercise counts until the roll.
+func (a *account) holds(fits func(slot) bool) bool {
+	for at := range a.awaiting {
+		if fits(at) {
 			return true
 		}
 	}
-	return len(net(a.lots)) > 0
+	return slices.ContainsFunc(net(a.lots), func(l lot) bool { return fits(l.slot) })
 }
 
-// settle returns the day's derivative results, and writes them off the ledger.
-func (a *account) settle() (settlement decimal.Decimal) {
-	for _, position := range net(a.lots) {
-		if position.isCash() {
-			continue
-		}
-		if points, ok := gain(position); ok {
-			settlement = settlement.Add(points.Mul(or(position.product.pointValue(), zero)))
-			a.lots = append(a.lots, lot{position.positionAccount, position.contract, zero, points})
+// remove takes the lots that fit off the ledger, and returns them.
+func (a *account) remove(fits func(lot) bool) (removed []lot) {
+	for _, l := range a.lots {
+		if fits(l) {
+			removed = append(removed, l)
 		}
 	}
-	return settlement
+	a.lots = slices.DeleteFunc(a.lots, fits)
+	return removed
 }
 
 // gain returns a position's unsettled result in units of its price, and whether that is known.
@@ -210,7 +197,7 @@ func gain(position lot) (decimal.Decimal, bool) {
 	if position.isOption() || position.quantity.IsZero() {
 		return position.cost.Neg(), true
 	}
-	price := position.product.market.prices[position.contract].Price
+	price := position.quote().price.value
 	if price == nil {
 		return zero, false
 	}

@@ -35,12 +35,12 @@ func (m *Model) riskArray(c contract) *riskArray {
 	} else {
 		array = futureArray(c.product)
 	}
-	entry := c.product.market.prices[c]
-	if entry.RiskArray != nil {
-		array = &riskArray{[events.Scenarios]decimal.Decimal(entry.RiskArray), or(entry.Delta, one), or(array, riskArray{}).value}
+	q := c.quote()
+	if supplied := q.array.value; supplied != nil {
+		array = &riskArray{supplied.losses, supplied.delta, or(array, riskArray{}).value}
 	}
-	if pointValue := c.product.pointValue(); array != nil && entry.Price != nil && pointValue != nil {
-		array.value = new(entry.Price.Mul(*pointValue))
+	if pointValue := c.product.pointValue(); array != nil && q.price.value != nil && pointValue != nil {
+		array.value = new(q.price.value.Mul(*pointValue))
 	}
 	m.arrays[c] = array
 	return array
@@ -63,12 +63,9 @@ func futureArray(p *product) *riskArray {
 
 func (m *Model) optionArray(c contract) *riskArray {
 	market, row, pointValue := c.product.market, c.product.terms.row, c.product.pointValue()
-	underlying := market.prices[contract{product: c.product, date: c.date}]
-	if underlying.Price == nil {
-		underlying = market.prices[contract{product: c.product}]
-	}
-	volatilityPct := cmp.Or(market.prices[c].VolatilityPct, underlying.VolatilityPct)
-	if row.PriceRange == nil || pointValue == nil || !or(underlying.Price, zero).IsPositive() || volatilityPct == nil {
+	underlying := c.underlying()
+	volatilityPct := cmp.Or(c.quote().volatility.value, underlying.volatility.value)
+	if row.PriceRange == nil || pointValue == nil || !or(underlying.price.value, zero).IsPositive() || volatilityPct == nil {
 		return nil
 	}
 	// model values the option after a move of so many thirds of the range.
@@ -76,16 +73,20 @@ func (m *Model) optionArray(c contract) *riskArray {
 		o := pricing.Option{
 			Call:       c.putCall == events.CallOption,
 			American:   row.Exercise == events.American,
-			Underlying: underlying.Price.Add(row.PriceRange.Mul(move).DivRound(three, 30)).InexactFloat64(),
+			Underlying: underlying.price.value.Add(row.PriceRange.Mul(move).DivRound(three, 30)).InexactFloat64(),
 			Strike:     decimal.RequireFromString(c.strike).InexactFloat64(),
 			Volatility: volatility.InexactFloat64(),
 			Rate:       percent(&market.ratePct).InexactFloat64(),
 			Years:      float64(max(0, days)) / 365,
 		}
-		if o.American {
+		switch {
+		case !o.American:
+			return black76(o)
+		case m.isFirstEdition():
 			return o.Value()
 		}
-		return black76(o)
+		terms := pricing.Terms{American: true, Volatility: o.Volatility, Rate: o.Rate, Years: o.Years}
+		return pricing.NewModel(terms).Value(o.Call, o.Underlying, o.Strike)
 	}
 	days := int(c.date - m.today)
 	daysLater := days - or(c.product.terms.scenarios.LookaheadDays, 1)

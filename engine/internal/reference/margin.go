@@ -20,16 +20,13 @@ func (m *Model) figures(a *account) (events.Figures, bool) {
 	for _, positions := range groups(net(a.lots), func(l lot) events.PositionAccount { return l.positionAccount }) {
 		s.positionAccount(positions)
 	}
-	var collateral decimal.Decimal
-	for asset, amount := range a.deposits {
-		if v, ok := m.valuations[asset]; ok {
-			collateral = collateral.Add(amount.Mul(v.Price).Mul(one.Sub(percent(&v.HaircutPct))))
-		} else if asset == events.HUF {
-			collateral = collateral.Add(amount)
-		} else if !amount.IsZero() {
-			s.warned = true
-		}
+	beforeAddons := s.initial
+	for _, addon := range a.addons {
+		s.initial = s.initial.Add(or(addon.Amount, zero)).Add(beforeAddons.Mul(percent(addon.InitialPct)))
 	}
+	s.variation = s.variation.Add(decimal.Max(zero, a.adjustment.Neg()))
+	collateral, isValued := m.collateral(a)
+	s.warned = s.warned || !isValued
 	f := events.Figures{
 		InitialMargin: s.initial, VariationMargin: s.variation,
 		Requirement: s.initial.Add(s.variation).Ceil(), Collateral: collateral.Floor(),
@@ -72,7 +69,7 @@ func (s *sheet) positionAccount(positions []lot) {
 
 func (s *sheet) cash(p *product, held []lot) {
 	var long, short decimal.Decimal
-	whole := lot{contract: contract{product: p}}
+	whole := lot{slot: slot{contract: contract{product: p}}}
 	for _, position := range held {
 		long, short = long.Add(decimal.Max(zero, position.quantity)), short.Sub(decimal.Min(zero, position.quantity))
 		whole.quantity, whole.cost = whole.quantity.Add(position.quantity), whole.cost.Add(position.cost)
@@ -81,7 +78,7 @@ func (s *sheet) cash(p *product, held []lot) {
 	s.variation = s.variation.Add(decimal.Max(zero, s.result(whole).Neg()))
 }
 
-// result is a position's unsettled gain in HUF.
+// result is a position's unsettled gain as money.
 func (s *sheet) result(position lot) decimal.Decimal {
 	points, known := gain(position)
 	pointValue := position.product.pointValue()
@@ -89,7 +86,27 @@ func (s *sheet) result(position lot) decimal.Decimal {
 		s.warned = true
 		return zero
 	}
+	if !s.isFirstEdition() && !position.isOption() && !position.quantity.IsZero() && s.isOutOfDate(position.contract) {
+		s.warned = true
+		points = decimal.Min(zero, points)
+	}
 	return points.Mul(*pointValue)
+}
+
+// unscanned is what a short option outside the scan is charged beside its margin.
+func (s *sheet) unscanned(c contract) decimal.Decimal {
+	if s.isFirstEdition() {
+		return zero
+	}
+	worth, _ := c.worthAtExpiry()
+	if c.date >= s.today {
+		worth = decimal.Max(worth, or(c.quote().price.value, zero))
+	}
+	return worth.Mul(or(c.product.pointValue(), zero))
+}
+
+func (s *sheet) isInDelivery(c contract) bool {
+	return s.tradingDay(c.date, -3) <= s.today && (!s.isFirstEdition() || s.today <= s.tradingDay(c.date, 2))
 }
 
 // exposure is one derivative product in one position account.
@@ -110,10 +127,12 @@ func (s *sheet) derivative(p *product, held []lot) *exposure {
 		}
 		short := decimal.Max(zero, position.quantity.Neg())
 		array := s.riskArray(position.contract)
-		if array == nil {
-			e.unvalued, s.warned = e.unvalued.Add(short.Mul(t.margin)), true
+		if array == nil || position.isOption() && position.date < s.today {
+			e.unvalued = e.unvalued.Add(short.Mul(t.margin.Add(s.unscanned(position.contract))))
+			s.warned = true
 			continue
 		}
+		s.warned = s.warned || s.isDoubtful(position.contract)
 		for i, loss := range array.losses {
 			e.losses[i] = e.losses[i].Add(loss.Mul(position.quantity))
 		}
@@ -122,7 +141,7 @@ func (s *sheet) derivative(p *product, held []lot) *exposure {
 			e.minimum = e.minimum.Add(short.Mul(t.margin).Mul(percent(t.row.ShortOptionMinimumPct)))
 			e.optionValue = e.optionValue.Add(or(array.value, zero).Mul(position.quantity))
 			s.warned = s.warned || array.value == nil
-		} else if t.row.DeliveryPct != nil && s.tradingDay(position.date, -3) <= s.today && s.today <= s.tradingDay(position.date, 2) {
+		} else if t.row.DeliveryPct != nil && s.isInDelivery(position.contract) {
 			e.charges = e.charges.Add(position.quantity.Abs().Mul(t.margin).Mul(percent(t.row.DeliveryPct)))
 		}
 	}

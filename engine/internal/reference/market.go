@@ -13,20 +13,23 @@ import (
 
 // market is the history of a market, and what [market.derive] last made of it.
 type market struct {
+	name     events.Market
 	kind     events.MarketKind
 	changes  []change
 	names    []name
 	products []*product
-	prices   map[contract]events.Price
+	prices   map[contract]quote
 	ratePct  decimal.Decimal
 
-	inForce   bool
-	fx        map[events.Currency]decimal.Decimal
-	oldRates  map[events.Currency]bool
-	series    map[string]seriesRow
-	rules     []events.FaceValueRule
-	spreads   []events.ProductSpread
-	scenarios events.ScenarioSettings
+	inForce        bool
+	home           events.Currency
+	settlementDays int
+	fx             map[events.Currency]decimal.Decimal
+	oldRates       map[events.Currency]bool
+	series         map[string]seriesRow
+	rules          []events.FaceValueRule
+	spreads        []events.ProductSpread
+	scenarios      events.ScenarioSettings
 }
 
 // change is a parameter change with the product of each of its rows.
@@ -50,10 +53,14 @@ type seriesRow struct {
 
 type product struct {
 	market     *market
+	isin       events.ISIN // the last that it was given
 	instrument *events.Instrument
 	row        *events.ProductRow // the last one in force
 	rowIsLive  bool
 	rowOrder   int // the place of its change among those in force
+	rowDate    events.Date
+	// size is the last contract size that was in force.
+	size decimal.Decimal
 	// terms are the last that could be worked out. lacks says why they cannot be now.
 	terms *terms
 	lacks events.Reason
@@ -64,13 +71,13 @@ type terms struct {
 	margin, spreadCharge decimal.Decimal
 	retired              bool
 	scenarios            events.ScenarioSettings
-	// pointValue is the HUF value of one unit of the price, and nil if that is unknown.
+	// pointValue is the value of one unit of the price, and nil if that is unknown.
 	pointValue *decimal.Decimal
 }
 
 func (m *Model) market(id events.Market) *market {
 	if m.markets[id] == nil {
-		m.markets[id] = &market{prices: map[contract]events.Price{}}
+		m.markets[id] = &market{name: id, prices: map[contract]quote{}}
 	}
 	return m.markets[id]
 }
@@ -93,6 +100,7 @@ func (m *market) identify(n name) *product {
 
 func (m *market) add(n name) *product {
 	n.product = m.identify(n)
+	n.product.isin = cmp.Or(n.isin, n.product.isin)
 	m.names = append(m.names, n)
 	return n.product
 }
@@ -115,21 +123,6 @@ func (m *market) addListing(in *events.InstrumentsListed) bool {
 	}
 	for _, i := range in.Instruments {
 		m.add(name{isin: i.ISIN, listing: true}).instrument = &i
-	}
-	return true
-}
-
-func (m *market) addPrices(in *events.PricesUpdated) bool {
-	for _, entry := range in.Prices {
-		if m.kind == events.Cash && m.find(entry.Product) != nil && (entry.Expiry != 0 || or(entry.Price, zero).IsNegative()) {
-			return false
-		}
-	}
-	m.ratePct = or(in.RatePct, m.ratePct)
-	for _, entry := range in.Prices {
-		if p := m.find(entry.Product); p != nil {
-			m.prices[contractOf(p, entry.Series)] = entry
-		}
 	}
 	return true
 }
@@ -165,8 +158,10 @@ func count(holds bool) int {
 }
 
 // derive plays all changes in force from the beginning.
-func (m *market) derive(today events.Date) {
-	m.fx, m.series = map[events.Currency]decimal.Decimal{"": one, events.HUF: one}, map[string]seriesRow{}
+func (m *market) derive(today events.Date, home events.Currency) {
+	m.home = home
+	m.settlementDays = 2
+	m.fx, m.series = map[events.Currency]decimal.Decimal{"": one, home: one}, map[string]seriesRow{}
 	m.oldRates = map[events.Currency]bool{}
 	m.rules, m.spreads, m.scenarios = nil, nil, events.ScenarioSettings{}
 	changes := slices.Clone(m.changes)
@@ -195,17 +190,23 @@ func (m *market) play(c change, order int) {
 			m.series[key] = seriesRow{margin: row.margin, retired: true}
 		}
 		for currency := range m.fx {
-			m.oldRates[currency] = currency != "" && currency != events.HUF
+			m.oldRates[currency] = currency != "" && currency != m.home
 		}
 	}
 	for i, p := range c.products {
 		p.row, p.rowIsLive, p.rowOrder = &c.Products[i], true, order
+		p.rowDate = c.EffectiveDate
 	}
 	for _, row := range c.Series {
 		m.series[events.Fold(row.Name)] = seriesRow{margin: row.Margin}
 	}
 	for currency, rate := range c.FX {
-		m.fx[currency], m.oldRates[currency] = rate, false
+		if currency != m.home {
+			m.fx[currency], m.oldRates[currency] = rate, false
+		}
+	}
+	if replace || c.SettlementDays != nil {
+		m.settlementDays = or(c.SettlementDays, 2)
 	}
 	if replace || c.FaceValueRules != nil {
 		m.rules = c.FaceValueRules
@@ -262,7 +263,7 @@ func (m *market) instrumentTerms(i *events.Instrument, today events.Date) (*term
 		return &terms{margin: row.margin, spreadCharge: two.Mul(row.margin), retired: row.retired}, ""
 	}
 	for _, rule := range m.rules {
-		if rule.Class == i.Class && rule.Currency == cmp.Or(i.Currency, events.HUF) &&
+		if rule.Class == i.Class && rule.Currency == cmp.Or(i.Currency, m.home) &&
 			(rule.UnderYears == 0 || i.Maturity != 0 && i.Maturity < yearsOn(today, rule.UnderYears)) &&
 			(rule.UpToYears == 0 || i.Maturity != 0 && i.Maturity <= yearsOn(today, rule.UpToYears)) {
 			margin := decimal.Max(i.FaceValue.Mul(rule.Factor), rule.Minimum)
@@ -281,7 +282,7 @@ func yearsOn(date events.Date, years int) events.Date {
 	return later
 }
 
-// pointValue returns the HUF value of one unit of a product's price, or nil.
+// pointValue returns the value of one unit of a product's price, or nil.
 func (p *product) pointValue() *decimal.Decimal {
 	switch {
 	case p.market.kind == events.Derivatives:

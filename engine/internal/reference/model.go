@@ -2,8 +2,8 @@
 // which the engine is tested. It keeps the history, works in decimals, and
 // recomputes every account after every event.
 //
-// It shares one thing with the engine: the tree for American options, since two
-// trees never agree to the fillér. That tree has tests of its own.
+// It shares one thing with the engine: the models for American options, since two
+// of those never agree to the fillér. They have tests of their own.
 package reference
 
 import (
@@ -12,27 +12,37 @@ import (
 	"maps"
 	"slices"
 	"time"
-	_ "time/tzdata" // for Budapest, wherever the tests run
 
 	"github.com/shopspring/decimal"
 
 	"github.com/margind/margind/events"
 )
 
-const memoryDays = 7
+const graceDays = 7
 
 // Model is the state of one log.
 type Model struct {
-	today      events.Date
-	holidays   []events.Date
-	valuations map[events.Asset]events.Valuation
-	markets    map[events.Market]*market
-	accounts   []*account
-	seen       map[events.ID]*record
+	edition  events.Edition
+	currency events.Currency
+	zone     events.TimeZone
+	location *time.Location
 
-	threshold, minimumChange decimal.Decimal
-	intraday                 time.Duration
-	morning                  events.TimeOfDay
+	today, ended events.Date
+	dayStart     time.Time
+	holidays     []events.Date
+	valuations   map[events.Asset]field[events.Valuation]
+	markets      map[events.Market]*market
+	accounts     []*account
+	seen         map[events.ID]*record
+	// adjustments are in force, in the order in which they came into it. pending wait for their date.
+	adjustments, pending []*adjustment
+	doubted              map[doubt]bool
+
+	threshold, minimumChange, priceBand decimal.Decimal
+	intraday                            time.Duration
+	morning                             events.TimeOfDay
+
+	history
 
 	// arrays holds the risk arrays worked out since the last market event.
 	arrays map[contract]*riskArray
@@ -48,46 +58,73 @@ type record struct {
 	content string
 	date    events.Date // from which its memory runs
 	trade   *trade
+	// isKept is set for a market event that is remembered for good. isInherited is set for one from before the adoption.
+	isKept, isInherited bool
 }
 
-// New returns a model that has seen no event.
+// New returns a model that has seen no event, under edition 1.
 func New() *Model {
 	return &Model{
-		valuations: map[events.Asset]events.Valuation{},
+		edition:    events.Edition1,
+		currency:   events.DefaultCurrency,
+		zone:       events.DefaultTimeZone,
+		location:   events.DefaultTimeZone.Location(),
+		valuations: map[events.Asset]field[events.Valuation]{},
 		markets:    map[events.Market]*market{},
 		seen:       map[events.ID]*record{},
+		doubted:    map[doubt]bool{},
 		arrays:     map[contract]*riskArray{},
+		priceBand:  three,
 		intraday:   15 * time.Minute,
 		morning:    8*60 + 50,
 		marketTime: time.Unix(0, 0).UTC(),
+		history:    history{answers: map[request]bool{}},
 	}
 }
+
+func (m *Model) isFirstEdition() bool { return m.edition == events.Edition1 }
 
 // Apply returns the outputs of the next input. They have no id, message, payload,
 // parameter ids or warnings, whose wording no rule lays down.
 func (m *Model) Apply(in events.Input) []events.Output {
-	m.cause, m.outputs = in, nil
-	ended := m.today
+	before := m.today
+	m.take(in)
+	isRoll := m.today != before && in.Type() == events.TypeDayStarted
+	for _, a := range m.accounts {
+		figures, _ := m.figures(a)
+		if a.statement != nil {
+			a.statement.Figures = figures
+			m.outputs = append(m.outputs, a.statement)
+			a.statement = nil
+		}
+		m.review(a, figures, isRoll)
+	}
+	return m.outputs
+}
+
+// Skim takes inputs without reviewing any call, which is far quicker for a large account.
+func (m *Model) Skim(inputs []events.Input) {
+	for _, in := range inputs {
+		m.take(in)
+	}
+}
+
+// take does all that an input asks for, but margins nothing.
+func (m *Model) take(in events.Input) {
+	m.log = append(m.log, in)
+	in = events.InEdition(m.edition, in)
+	m.cause = in
+	m.outputs = nil
 	if bad, ok := in.(*events.BadEvent); ok {
 		m.alert(events.TypeEventRejected, bad.Account, bad.Reason)
 	} else if id := events.AccountOf(in); id != "" {
-		m.alert(events.TypeEventRejected, id, m.accountEvent(id, in))
+		m.reject(id, in.Head().ID, m.accountEvent(id, in))
 	} else {
-		m.alert(events.TypeEventRejected, "", m.marketEvent(in))
+		m.reject("", in.Head().ID, m.marketEvent(in))
 	}
 	for _, a := range m.accounts {
 		m.retryParked(a)
-		figures, _ := m.figures(a)
-		if a.settlement != nil {
-			m.outputs = append(m.outputs, &events.Statement{
-				OutputHeader: m.header(events.TypeStatementIssued, a.id),
-				BusinessDate: ended, Settlement: *a.settlement, Currency: events.HUF, Figures: figures,
-			})
-			a.settlement = nil
-		}
-		m.review(a, figures, m.today != ended)
 	}
-	return m.outputs
 }
 
 // AccountIDs lists the accounts in order of appearance.
@@ -99,6 +136,7 @@ func (m *Model) AccountIDs() (ids []events.AccountID) {
 }
 
 // Figures margins an account from scratch, and reports whether it must carry a warning.
+// Under edition 2 an account may have further warnings, about doubts that change no formula.
 func (m *Model) Figures(id events.AccountID) (figures events.Figures, warned bool) {
 	return m.figures(m.account(id))
 }
@@ -116,7 +154,7 @@ func (m *Model) alert(kind events.Type, id events.AccountID, reason events.Reaso
 }
 
 // content is an event without its time and meta.
-func content(in events.Input) string {
+func (m *Model) content(in events.Input) string {
 	var fields map[string]json.RawMessage
 	data, err := json.Marshal(in)
 	if err == nil {
@@ -127,7 +165,7 @@ func content(in events.Input) string {
 	}
 	delete(fields, "time")
 	delete(fields, "meta")
-	if string(fields["asset"]) == `"HUF"` {
+	if string(fields["asset"]) == `"`+string(m.currency)+`"` {
 		delete(fields, "asset")
 	}
 	text := string(in.Type())
@@ -137,31 +175,52 @@ func content(in events.Input) string {
 	return text
 }
 
-func (m *Model) isOld(r *record) bool { return r.date != 0 && m.today > r.date+memoryDays }
+func (m *Model) isPastGrace(date events.Date) bool { return date != 0 && m.today > date+graceDays }
 
 func (m *Model) marketEvent(in events.Input) events.Reason {
-	if earlier := m.seen[in.Head().ID]; earlier != nil && !m.isOld(earlier) {
-		if earlier.content != content(in) {
+	id, kind := in.Head().ID, in.Type()
+	r := &record{content: m.content(in), date: m.today}
+	r.isKept = !m.isFirstEdition() && kind != events.TypePricesUpdated && kind != events.TypeCollateralValued
+	if slices.ContainsFunc(m.voids, func(v void) bool { return v.target.id == id && v.target.content == r.content }) {
+		return events.IDConflict
+	}
+	if earlier := m.seen[id]; earlier != nil && m.remembers(earlier, r) {
+		if earlier.content != r.content {
 			return events.IDConflict
 		}
 		return ""
 	}
-	arrival := m.today
-	if !m.change(in) {
+	if events.CheckCurrency(m.currency, in) != nil || !m.change(in) {
 		return events.Invalid
 	}
-	m.seen[in.Head().ID] = &record{content: content(in), date: arrival}
+	m.seen[id] = r
+	m.accepted = append(m.accepted, logged{id: id, kind: kind, content: r.content, place: len(m.log), day: r.date})
 	for _, r := range m.seen {
-		if r.date == 0 {
-			r.date = m.today
-		}
+		r.date = cmp.Or(r.date, m.today)
 	}
+	m.derive()
+	m.checkSizes()
+	if kind == events.TypeRulesAdopted {
+		return ""
+	}
+	m.marketTime = in.Head().Time
+	if m.isFarAhead() && kind != events.TypeParametersChanged && kind != events.TypeContractsAdjusted {
+		m.doubtOnce("", events.DoubtFutureTime, string(kind))
+	}
+	return ""
+}
+
+// remembers reports whether an earlier market event's id still counts against a new one.
+func (m *Model) remembers(earlier, next *record) bool {
+	isLateRepeat := earlier.isInherited && next.isKept && earlier.content == next.content
+	return earlier.isKept || isLateRepeat || !m.isPastGrace(earlier.date)
+}
+
+func (m *Model) derive() {
 	for _, market := range m.markets {
-		market.derive(m.today)
+		market.derive(m.today, m.currency)
 	}
 	clear(m.arrays)
-	m.marketTime = in.Head().Time
-	return ""
 }
 
 // change reports whether a market event is valid, and applies it if so.
@@ -172,48 +231,64 @@ func (m *Model) change(in events.Input) bool {
 	case *events.InstrumentsListed:
 		return m.market(in.Market).addListing(in)
 	case *events.PricesUpdated:
-		return m.market(in.Market).addPrices(in)
+		return m.addPrices(in)
 	case *events.CollateralValued:
-		for _, v := range in.Assets {
-			m.valuations[v.Asset] = v
-		}
+		m.addValuations(in)
 	case *events.CalendarChanged:
 		m.holidays = in.Holidays
 	case *events.PolicyChanged:
 		m.threshold = or(in.Threshold, m.threshold)
 		m.minimumChange = or(in.MinimumChange, m.minimumChange)
+		m.priceBand = or(in.PriceBand, m.priceBand)
 		m.morning = or(in.MorningTime, m.morning)
 		if in.IntradayMinutes != nil {
 			m.intraday = time.Duration(*in.IntradayMinutes) * time.Minute
 		}
 	case *events.DayStarted:
-		if in.BusinessDate < m.today {
-			return false
+		return m.startDay(in.BusinessDate)
+	case *events.ContractsAdjusted:
+		return m.addAdjustment(in)
+	case *events.AddonsChanged:
+		m.changeAddons(in)
+	case *events.HouseConfigured:
+		if m.today != 0 {
+			return in.Currency == m.currency && in.TimeZone == m.zone
 		}
-		if in.BusinessDate > m.today {
-			m.roll(in.BusinessDate)
-		}
+		m.currency = in.Currency
+		m.zone = in.TimeZone
+		m.location = in.TimeZone.Location()
+	case *events.RulesAdopted:
+		return m.adopt(in.Edition)
+	case *events.LogArchived:
+		return m.archive(in.Before)
+	case *events.EventVoided:
+		return m.void(in)
+	default:
+		panic("the model has no rule for " + in.Type())
 	}
 	return true
 }
 
-func (m *Model) roll(date events.Date) {
-	for _, a := range m.accounts {
-		if m.today != 0 && a.holdsAnything() {
-			a.settlement = new(a.settle())
-		}
+func (m *Model) adopt(edition events.Edition) bool {
+	if edition <= m.edition || edition > events.LatestEdition {
+		return edition == m.edition
 	}
-	m.today = date
+	m.edition = edition
+	m.dayStart = m.at(m.today, 0)
+	m.ended = 0
+	m.redate(func(dating) dating { return dating{date: m.today} })
+	for _, r := range m.seen {
+		r.isInherited = !m.isPastGrace(r.date)
+	}
 	for _, a := range m.accounts {
-		a.lots = slices.DeleteFunc(a.lots, func(l lot) bool { return m.dropped(l.contract) })
+		for i := range a.lots {
+			a.lots[i].traded = m.believed(a.lots[i].traded)
+		}
 		for _, t := range a.trades {
-			t.dropped = t.dropped || t.booked.product != nil && m.dropped(t.booked.contract)
+			t.booked.traded = m.believed(t.booked.traded)
 		}
-		maps.DeleteFunc(a.seen, func(_ events.ID, r *record) bool { return m.isOld(r) && (r.trade == nil || !r.trade.parked) })
 	}
-	for _, market := range m.markets {
-		maps.DeleteFunc(market.prices, func(c contract, _ events.Price) bool { return c.date != 0 && m.dropped(c) })
-	}
+	return true
 }
 
 // tradingDay returns the nth trading day after a date, or before it if n is negative.
@@ -229,13 +304,6 @@ func (m *Model) tradingDay(date events.Date, n int) events.Date {
 		}
 	}
 	return date
-}
-
-func (m *Model) dropped(c contract) bool {
-	if c.isFuture() && or(or(c.product.terms, terms{}).row.DeliveryPct, zero).IsPositive() {
-		return m.today > m.tradingDay(c.date, 2)
-	}
-	return m.today > c.date
 }
 
 func (m *Model) review(a *account, figures events.Figures, rolled bool) {
@@ -261,25 +329,22 @@ func (m *Model) review(a *account, figures events.Figures, rolled bool) {
 	}
 	call.OutputHeader = m.header(kind, a.id)
 	call.Revision++
-	call.Amount, call.Currency, call.BusinessDate, call.Figures = shortfall, events.HUF, m.today, figures
+	call.Amount, call.Currency, call.BusinessDate, call.Figures = shortfall, m.currency, m.today, figures
 	m.outputs = append(m.outputs, &call)
-	if a.call = &call; kind == events.TypeCallCleared {
+	a.call = &call
+	if kind == events.TypeCallCleared {
 		a.call = nil
 	}
 }
 
 func (m *Model) due(rolled bool) time.Time {
-	due := m.cause.Head().Time.Add(m.intraday)
-	if !rolled {
-		return due
+	from := m.cause.Head().Time
+	if !m.isFirstEdition() && m.today != 0 && (m.isFarAhead() || from.Before(m.dayStart)) {
+		from = m.dayStart
 	}
-	budapest, err := time.LoadLocation("Europe/Budapest")
-	if err != nil {
-		panic(err)
-	}
-	year, month, day := m.today.Time().Date()
-	if morning := time.Date(year, month, day, 0, int(m.morning), 0, 0, budapest); morning.After(due) {
-		return morning.UTC()
+	due := from.Add(m.intraday)
+	if morning := m.at(m.today, m.morning); rolled && morning.After(due) {
+		return morning
 	}
 	return due
 }
