@@ -94,18 +94,18 @@ func receiveCalls(t *testing.T, url string, count int) {
 	received := map[events.ID]bool{}
 	ctx, cancel := context.WithTimeout(t.Context(), workertest.Patience)
 	defer cancel()
-	handle := func(_ context.Context, call *events.Call) error {
-		received[call.ID] = true
-		if len(received) == count {
-			cancel()
-		}
-		return nil
-	}
 	workertest.Eventually(t, func() error {
 		consumer, err := client.NewCallConsumer(ctx, js, "calls")
-		if err == nil {
-			err = consumer.Run(ctx, handle)
+		if err != nil {
+			return err
 		}
+		err = consumer.Run(ctx, func(_ context.Context, call *events.Call) error {
+			received[call.ID] = true
+			if len(received) == count {
+				cancel()
+			}
+			return nil
+		})
 		if len(received) < count {
 			return fmt.Errorf("after %d of %d calls: %w", len(received), count, err)
 		}
