@@ -119,7 +119,7 @@ func TestEachUserCanDoItsJob(t *testing.T) {
 	change := g.file(workertest.Messages(t, g.traffic.MarginChange(200))...)
 	for line, want := range map[string]string{
 		"calls": "A0-1", "calls --all": "A2-1", "alerts": "No alerts", "status": "ready", "consumers": "calls: on margin.v1.out.call.*, with 0 unread",
-		"account A1": "1 000", "whatif A1 " + change: "2 000", "export": "Exported 6", "replay --params " + change: "3 change",
+		"account A1": "1 000", "whatif A1 " + change: "2 000", "export": "Exported 7", "replay --params " + change: "3 change",
 		"replay --verify": "Verified 3",
 	} {
 		g.await(want, strings.Fields(line)...)
@@ -133,7 +133,7 @@ func TestEachUserCanDoItsJob(t *testing.T) {
 	for day := range 4 {
 		head := g.traffic.Head()
 		g.command("ops", "publish", g.file(workertest.Messages(t, &events.DayStarted{Header: head, BusinessDate: events.DateOf(head.Time) + events.Date(day+1)})...))
-		g.worker.Log.Await(t, fmt.Sprintf(`"snapshot":"input-%d-`, 7+day))
+		g.worker.Log.Await(t, fmt.Sprintf(`"snapshot":"input-%d-`, 8+day))
 	}
 	statements, err := outside(t, g.url, "settlement").Consumer(t.Context(), events.OutputStream, "statements")
 	must(t, err)
@@ -209,7 +209,7 @@ func TestNoUserCanDoAnothersJob(t *testing.T) {
 	must(t, platform.Conn().PublishRequest(trade, call, workertest.Messages(t, g.traffic.MarginChange(1))[0].Data))
 	_, err := platform.Publish(t.Context(), trade, []byte("{}"))
 	must(t, err)
-	if inputs, outputs := workertest.CheckExactlyOnce(t, g.admin); inputs != 8 || outputs != 5 {
+	if inputs, outputs := workertest.CheckExactlyOnce(t, g.admin); inputs != 9 || outputs != 5 {
 		t.Errorf("%d inputs and %d outputs are stored, want the platform's two more of each", inputs, outputs)
 	}
 	g.await("does not fit this parameters.changed", "alerts")
