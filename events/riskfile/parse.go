@@ -2,7 +2,7 @@ package riskfile
 
 import (
 	"bytes"
-	"errors"
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -67,11 +67,7 @@ type figures struct {
 func parse(s *scanner) (*document, error) {
 	p := &parser{scanner: s, doc: document{rateSets: map[int]int{}}}
 	if p.next() != "spanFile" {
-		fault, isFault := errors.AsType[*Error](p.err)
-		if isFault && fault.Line == 0 {
-			return nil, fault
-		}
-		return nil, errorAt(0, "the file does not start with <spanFile>; give a SPAN risk file in XML, not in a positional format such as .pa2")
+		return nil, cmp.Or(p.err, errorAt(0, "the file does not start with <spanFile>; give a SPAN risk file in XML, not in a positional format such as .pa2"))
 	}
 	p.level(&p.doc.root, "pointInTime", func() {
 		p.level(&p.doc.moment, "clearingOrg", p.clearingOrg)

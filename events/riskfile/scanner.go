@@ -22,7 +22,7 @@ type scanner struct {
 
 func newScanner(text io.Reader, within limits) *scanner {
 	input := &boundedReader{from: text, pastLimit: errorAt(0,
-		"the XML has a tag or a text of more than %d KiB, which no risk file has; check that it is the right file", within.tokenBytes>>10)}
+		"the file has a tag or a text of more than %d KiB; give a SPAN risk file in XML, not in a positional format such as .pa2", within.tokenBytes>>10)}
 	decoder := xml.NewDecoder(input)
 	decoder.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
 	return &scanner{decoder: decoder, input: input, within: within}
