@@ -31,8 +31,9 @@ func TestCalcNeedsNothingBesideARiskFile(t *testing.T) {
 		margind(t, trade, args...).require(t, 0, `"initial_margin":"1800"`)
 		margind(t, houseAndDay("EUR", "2024-03-04")+trade, args...).require(t, 0, `"initial_margin":"1800"`)
 	}
-	margind(t, spreadPortfolio, "calc", "--params", file, "--explain", "-").require(t, 0, "EUR",
+	margind(t, spreadPortfolio, "calc", "--params", file, "--explain", "-").require(t, 0,
 		"spread 1, INDEX 202403-202406 against INDEX 202403-202406: 2 formed", "credit for spread 1, INDEX against 5 STEEL: 1 formed")
+	margind(t, spreadPortfolio, "calc", "--params", file, "--events", "-").require(t, 0, `"currency":"EUR"`)
 	margind(t, "product,period,quantity\nINDEX,202512,1\n", "calc", "--params", file, "-").require(t, 1, "stdin:2: parked", "202512")
 }
 
@@ -63,6 +64,8 @@ func TestARiskFileLiveAndWeighed(t *testing.T) {
 	dearer := userFile(t, "next.spn", strings.ReplaceAll(riskfiletest.Small, "<a>900</a>", "<a>990</a>"))
 	l.run("", "replay", "--params", dearer, "--json").require(t, 0, `"requirement_before":"1800"`, `"requirement_after":"1980"`)
 	l.run("", "replay", "--params", dearer, "--from", "2024-03-04").require(t, 0, "1 980")
+	export := userFile(t, "log.jsonl", l.run("", "export").out)
+	margind(t, "", "replay", "--params", dearer, "--from", "2024-03-04", export).require(t, 0, "1 980")
 	l.run("", "replay", "--verify").require(t, 0)
 }
 

@@ -130,6 +130,12 @@ func (p *Past) Weigh(ctx context.Context, limit Limit, trial Trial) (Impact, err
 
 // weigh takes the change to play no part up to the input unchanged.
 func (p *Past) weigh(ctx context.Context, unchanged, last uint64, trial Trial) (_ Impact, err error) {
+	if trial.RiskFile != nil && trial.FindsMarket && trial.From != 0 {
+		trial.RiskFile, err = p.withMarket(ctx, last, *trial.RiskFile)
+		if err != nil {
+			return Impact{}, err
+		}
+	}
 	w := weighing{Trial: trial, log: p.log, unchanged: unchanged, raised: map[events.AccountID]Counts{}, logged: map[events.Market]map[events.ID]events.Date{}}
 	w.before, w.Sequence, err = p.begin(ctx, max(unchanged, p.First()), trial.Sink)
 	if err == nil {

@@ -141,6 +141,10 @@ func (p *Past) Run(ctx context.Context, limit Limit, sink Sink) (*engine.Engine,
 	if err != nil {
 		return nil, 0, err
 	}
+	return p.runTo(ctx, last, sink)
+}
+
+func (p *Past) runTo(ctx context.Context, last uint64, sink Sink) (*engine.Engine, uint64, error) {
 	e, sequence, err := p.begin(ctx, last, sink)
 	if err != nil {
 		return nil, 0, err
