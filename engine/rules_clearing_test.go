@@ -58,6 +58,14 @@ func TestClearingDay(t *testing.T) {
 }
 
 func TestVoids(t *testing.T) {
+	checkRules(t, "adopt 2", []rule{
+		{"a withdrawal stands when the house's currency is voided", `
+			house currency: USD, time_zone: UTC, id: wrong
+			deposit 500
+			withdraw 200
+			void wrong
+			= collateral: 300`},
+	})
 	checkRules(t, secondDerivatives+"\nbuy 1 IDX 2024-06-21 at 100\nprice IDX 2024-06-21 at 100", []rule{
 		{"the call goes on from its last revision, and a copy of the event is refused", `
 			amend products: [{code: IDX, margin: 5, contract_size: 100}], id: wrong

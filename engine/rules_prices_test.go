@@ -35,6 +35,14 @@ func TestPrices(t *testing.T) {
 			value asset: EUR, price: 400, haircut_pct: 0
 			> data.doubted, reason: old_price
 			= collateral: 3900`},
+		{"an older rate is skipped", `
+			price IDX 2024-06-21 at 100, volatility_pct: 20
+			sell 1 IDX 2024-06-21 call 100 at 4
+			rate 0
+			at 2024-03-04T09:00:00Z
+			rate 50
+			> data.doubted, reason: old_price
+			> nothing`},
 		{"a volatility of 0 is left out", `
 			price IDX 2024-06-21 at 100, volatility_pct: 20
 			sell 1 IDX 2024-06-21 call 100 at 4

@@ -24,7 +24,8 @@ func (b *Book) Withdraw(in *events.WithdrawalRequested) *rules.Refusal {
 
 func (b *Book) withdraw(a *Account, in *events.WithdrawalRequested) *rules.Refusal {
 	seen := &b.input.record
-	asked := request{a.id, seen.key, seen.content, seen.day}
+	// The record's own fingerprint depends on the house's currency, which a void can change.
+	asked := request{a.id, seen.key, market.FingerprintOf(in), seen.day}
 	asset := b.assetOrCash(in.Asset)
 	amount := exact.From(in.Amount)
 

@@ -62,7 +62,7 @@ func (s *State) CodeBody(c *codec.Codec) {
 func (s *State) namesWorthStoring() []events.Market {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.venues)), func(name events.Market) bool {
 		v := s.venues[name]
-		return v.Kind == "" && len(v.products) == 0 && v.ratePct.IsZero()
+		return v.Kind == "" && len(v.products) == 0 && v.ratePct.IsZero() && !v.rateDating.HasTime
 	})
 }
 
@@ -289,6 +289,7 @@ func (s *State) codeVenue(c *codec.Codec, v *Venue) {
 	c.Added(func(c *codec.Codec) {
 		codeDated(c, &v.settlement)
 		codeVenueFiles(c, v)
+		codeDating(c, &v.rateDating)
 	})
 }
 

@@ -15,7 +15,7 @@ func (s *State) UpdatePrices(in *events.PricesUpdated, cause *rules.Cause) *rule
 		return refused
 	}
 	if in.RatePct != nil {
-		s.setRate(in.Market, exact.From(*in.RatePct))
+		s.setRate(in.Market, exact.From(*in.RatePct), cause)
 	}
 	v := s.venues[in.Market]
 	if v == nil || v.Kind == "" && len(v.products) == 0 {
@@ -53,11 +53,17 @@ func (s *State) checkPrices(in *events.PricesUpdated) *rules.Refusal {
 	return nil
 }
 
-func (s *State) setRate(name events.Market, ratePct exact.Num) {
-	if v := s.venues[name]; v != nil && ratePct.Cmp(v.ratePct) == 0 {
+func (s *State) setRate(name events.Market, ratePct exact.Num, cause *rules.Cause) {
+	v := s.editVenue(name)
+	dating, isOlder := s.date(v.rateDating, cause)
+	if isOlder {
+		s.doubtOld("the rate_pct of "+string(name), v.rateDating, cause)
 		return
 	}
-	v := s.editVenue(name)
+	v.rateDating = dating
+	if ratePct.Cmp(v.ratePct) == 0 {
+		return
+	}
 	v.ratePct = ratePct
 	if v.Kind == events.Derivatives {
 		for _, index := range v.products {

@@ -184,7 +184,7 @@ func (s *State) recentCloses(q *Quote) []closing {
 	return closes
 }
 
-// redate changes the dating of every price and valuation. The products must have been touched.
+// redate changes the dating of every price, rate and valuation. The products must have been touched.
 func (s *State) redate(change func(Dating) Dating) {
 	for _, p := range s.products {
 		for _, key := range p.quoteKeys() {
@@ -193,6 +193,11 @@ func (s *State) redate(change func(Dating) Dating) {
 			q.VolatilityPct.redate(change)
 			q.Array.redate(change)
 			p.setQuote(key, &q)
+		}
+	}
+	for name, v := range s.venues {
+		if v.rateDating.HasTime {
+			s.editVenue(name).rateDating = change(v.rateDating)
 		}
 	}
 	for name, asset := range s.assets {

@@ -39,6 +39,7 @@ type Venue struct {
 	scenarios      dated[events.ScenarioSettings]
 	settlement     dated[*int]
 	ratePct        exact.Num
+	rateDating     Dating
 
 	file         *fileInForce
 	pendingFiles []riskFile // by date, and never changed in place

@@ -131,7 +131,7 @@ func (m *Model) accountEvent(id events.AccountID, in events.Input) (refusal even
 	case *events.CollateralMoved:
 		refusal = m.moveCollateral(a, in)
 	case *events.WithdrawalRequested:
-		refusal = m.withdraw(a, in, request{id, in.ID, r.content, r.date})
+		refusal = m.withdraw(a, in, request{id, in.ID, in.Amount.String() + " " + string(in.Asset), r.date})
 	}
 	if refusal != "" {
 		return refusal

@@ -76,7 +76,7 @@ func (m *Model) optionArray(c contract) *riskArray {
 			Underlying: underlying.price.value.Add(row.PriceRange.Mul(move).DivRound(three, 30)).InexactFloat64(),
 			Strike:     decimal.RequireFromString(c.strike).InexactFloat64(),
 			Volatility: volatility.InexactFloat64(),
-			Rate:       percent(&market.ratePct).InexactFloat64(),
+			Rate:       percent(market.ratePct.value).InexactFloat64(),
 			Years:      float64(max(0, days)) / 365,
 		}
 		switch {

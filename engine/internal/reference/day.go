@@ -146,6 +146,8 @@ func (m *Model) closePrices() {
 			case c.date == 0 || !m.isOver(c):
 			case m.isFirstEdition(), c.isOption() && m.isPastGrace(c.date) && c.underlying().price.value != nil:
 				delete(market.prices, c)
+			case q.isFixed && m.isPastGrace(m.lastDay(c)):
+				market.prices[c] = quote{price: q.price, isFixed: true}
 			case c.isFuture() && m.ended != 0 && q.isFinalFor(c) && c.product.terms != nil && c.product.pointValue() != nil:
 				q.isFixed = true
 				market.prices[c] = q

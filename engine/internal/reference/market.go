@@ -19,7 +19,7 @@ type market struct {
 	names    []name
 	products []*product
 	prices   map[contract]quote
-	ratePct  decimal.Decimal
+	ratePct  field[decimal.Decimal]
 
 	inForce        bool
 	home           events.Currency

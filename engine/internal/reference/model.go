@@ -277,6 +277,11 @@ func (m *Model) adopt(edition events.Edition) bool {
 	m.dayStart = m.at(m.today, 0)
 	m.ended = 0
 	m.redate(func(dating) dating { return dating{date: m.today} })
+	for _, market := range m.markets {
+		for _, p := range market.products {
+			p.size = zero
+		}
+	}
 	for _, r := range m.seen {
 		r.isInherited = !m.isPastGrace(r.date)
 	}

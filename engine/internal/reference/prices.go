@@ -63,7 +63,9 @@ func (m *Model) addPrices(in *events.PricesUpdated) bool {
 			return false
 		}
 	}
-	market.ratePct = or(in.RatePct, market.ratePct)
+	if in.RatePct != nil {
+		market.ratePct = updated(m, market.ratePct, in.RatePct, false, "rate of "+string(in.Market))
+	}
 	if market.kind == "" && len(market.products) == 0 {
 		m.doubtOnce("", events.DoubtUnknownMarket, string(in.Market))
 		return true
@@ -131,6 +133,7 @@ func updated[T any](m *Model, held field[T], offer *T, replaces bool, name strin
 
 func (m *Model) redate(change func(dating) dating) {
 	for _, market := range m.markets {
+		market.ratePct.dating = change(market.ratePct.dating)
 		for c, q := range market.prices {
 			q.price.dating = change(q.price.dating)
 			q.volatility.dating = change(q.volatility.dating)
