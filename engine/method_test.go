@@ -47,6 +47,7 @@ func TestManualsExamples(t *testing.T) {
 		{"delivery", "bse-equity-derivatives-2021-04", `
 			buy 2 Richter 2024-03-11 at 8600
 			= initial_margin: 817000
+			price Richter 2024-03-11 at 8600
 			day 2024-03-06
 			= initial_margin: 1062100`},
 		{"options", "bse-financial-derivatives-2017-08", `
@@ -54,6 +55,19 @@ func TestManualsExamples(t *testing.T) {
 			sell 10 EUR/HUF 2024-06-03 call 360 at 8.5
 			= initial_margin: 200890.1
 			= requirement: 200891`},
+		{"expiry", "bse-financial-derivatives-2017-08", `
+			sell 1 EUR/HUF 2024-03-05 call 360 at 2
+			price EUR/HUF 2024-03-05 at 363
+			day 2024-03-06
+			> data.doubted, reason: awaits_exercise
+			= initial_margin: 11000`},
+		{"adjustments", "bse-cash-2022-01", `
+			buy 100 OTP at 16000
+			= initial_margin: 153000
+			adjust-on 2024-03-06 product: OTP, quantity_factor: 2, price_factor: 0.5
+			amend kind: cash, products: [{code: OTP, margin: 765}], effective_date: 2024-03-06
+			day 2024-03-06
+			= initial_margin: 153000`},
 		{"credits", "bse-financial-derivatives-2017-08", `
 			amend kind: derivatives, products: [{code: IDX, margin: 1200}, {code: OIL, margin: 500}]
 			amend kind: derivatives, product_spreads: [{credit_pct: 50, legs: [{product: IDX, ratio: 1}, {product: OIL, ratio: 3}]}]
@@ -66,7 +80,7 @@ func TestManualsExamples(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			s := tell(t, "day 2024-03-05\nmarket "+string(set.Market))
+			s := tell(t, "adopt 2\nday 2024-03-05\nmarket "+string(set.Market))
 			s.engine.Apply(set)
 			s.goOn(example.story)
 
