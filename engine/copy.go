@@ -30,14 +30,18 @@ func (e *Engine) excerpt(fork *market.State, id events.AccountID, withMemory boo
 
 // ExplainLater is [Engine.Explain] in two steps, like [Engine.ForkFor], so that a large account holds no trade up.
 func (e *Engine) ExplainLater(id events.AccountID) (finish func() (Explanation, bool)) {
-	// quickToExplain is how many holdings take less time to explain than a fork takes to make.
-	const quickToExplain = 200
-	if a := e.book.Account(id); a == nil || a.HoldingCount() <= quickToExplain {
-		explanation, exists := e.Explain(id)
-		return func() (Explanation, bool) { return explanation, exists }
+	return later(e, id, func(e *Engine) (Explanation, bool) { return e.Explain(id) })
+}
+
+// AccountLater is [Engine.Account] in the same two steps.
+func (e *Engine) AccountLater(id events.AccountID) (finish func() (Summary, bool)) {
+	// Figures alone take so little time that only a huge account is worth a fork.
+	const quickToSum = 5000
+	if a := e.book.Account(id); a == nil || a.HoldingCount() <= quickToSum {
+		summary, exists := e.Account(id)
+		return func() (Summary, bool) { return summary, exists }
 	}
-	fork := e.ForkFor(id, nil)
-	return func() (Explanation, bool) { return fork().Explain(id) }
+	return later(e, id, func(e *Engine) (Summary, bool) { return e.Account(id) })
 }
 
 // Copy is a copy of a whole engine at one point of the log, made in steps while the engine goes on.

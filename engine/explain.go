@@ -15,6 +15,13 @@ const maxExplainedParked = 100
 
 // Explain returns the parts of an account's figures, sorted by name, and whether the account exists.
 func (e *Engine) Explain(id events.AccountID) (Explanation, bool) {
+	return e.explain(id, func(x *PositionAccountMargin, h book.Holding) { x.Products = append(x.Products, e.explainHolding(h)) })
+}
+
+// holdingTaker is given each holding, with the explanation of its position account so far.
+type holdingTaker func(*PositionAccountMargin, book.Holding)
+
+func (e *Engine) explain(id events.AccountID, take holdingTaker) (Explanation, bool) {
 	view, exists := e.Account(id)
 	x := Explanation{
 		Summary:          view,
@@ -47,7 +54,7 @@ func (e *Engine) Explain(id events.AccountID) (Explanation, bool) {
 		x.Debt = new(a.Debt().Decimal())
 	}
 	for pa := range e.book.PositionAccounts(a) {
-		x.PositionAccounts = append(x.PositionAccounts, e.explainPositionAccount(pa))
+		x.PositionAccounts = append(x.PositionAccounts, e.explainPositionAccount(pa, take))
 	}
 	slices.SortFunc(x.PositionAccounts, func(a, b PositionAccountMargin) int { return cmp.Compare(a.Name, b.Name) })
 	return x, true
@@ -74,12 +81,12 @@ func (e *Engine) age(isSet bool, d market.Dating) *Age {
 	return age
 }
 
-func (e *Engine) explainPositionAccount(pa book.PositionAccount) PositionAccountMargin {
+func (e *Engine) explainPositionAccount(pa book.PositionAccount, take holdingTaker) PositionAccountMargin {
 	unused := pa.Derivatives().AtLeastZero().Minus(pa.Derivatives())
 	x := PositionAccountMargin{Name: pa.Name(), UnusedOptionValue: unused.Initial.Decimal(), UnusedGains: unused.Variation.Decimal()}
 	total := unused
 	for h := range pa.Holdings {
-		x.Products = append(x.Products, e.explainHolding(h))
+		take(&x, h)
 		total = total.Plus(h.Share())
 	}
 	x.InitialMargin = total.Initial.Decimal()

@@ -42,3 +42,12 @@ const (
 	// DoubtIncompleteFile is for a risk file that has not taken effect, as some of its parts are missing.
 	DoubtIncompleteFile DoubtReason = "incomplete_file"
 )
+
+// DoubtReasons lists them all.
+func DoubtReasons() []DoubtReason {
+	return []DoubtReason{
+		DoubtFutureTime, DoubtOldPrice, DoubtZeroVolatility, DoubtPriceJump, DoubtUnknownProduct, DoubtUnknownMarket,
+		DoubtNoPrice, DoubtAwaitsExercise, DoubtSizeChanged, DoubtPriceFixed, DoubtPartClosed, DoubtUnsupported,
+		DoubtNotInFile, DoubtIncompleteFile,
+	}
+}

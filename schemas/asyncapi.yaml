@@ -26,6 +26,11 @@ channels:
       position.set: {$ref: '#/components/messages/position.set'}
       withdrawal.requested: {$ref: '#/components/messages/withdrawal.requested'}
       settlement.delayed: {$ref: '#/components/messages/settlement.delayed'}
+  newLogRules:
+    address: margin.v1.in.rules
+    description: The adoption with which a worker starts a new log. Any other event is rejected here.
+    messages:
+      rules.adopted: {$ref: '#/components/messages/rules.adopted'}
   marketInputs:
     address: margin.v1.in.market
     description: What risk and operations publish.
@@ -112,6 +117,16 @@ channels:
     description: Requests for the workers' state. Every worker answers.
     messages:
       empty: {$ref: '#/components/messages/empty'}
+  trialQueries:
+    address: margin.v1.query.trial
+    description: Requests to try events on a copy of the whole book. One worker answers.
+    messages:
+      trialRequest: {$ref: '#/components/messages/trialRequest'}
+  upgradeQueries:
+    address: margin.v1.query.upgrade
+    description: The step of 'margind upgrade' that closes the partitions to earlier releases, for good. Every worker answers.
+    messages:
+      upgrade: {$ref: '#/components/messages/upgrade'}
   replies:
     address: null
     description: |
@@ -121,6 +136,8 @@ channels:
       accountReply: {$ref: '#/components/messages/accountReply'}
       whatIfReply: {$ref: '#/components/messages/whatIfReply'}
       statusReply: {$ref: '#/components/messages/statusReply'}
+      trialReply: {$ref: '#/components/messages/trialReply'}
+      upgrade: {$ref: '#/components/messages/upgrade'}
       errorReply: {$ref: '#/components/messages/errorReply'}
 
 operations:
@@ -130,6 +147,9 @@ operations:
   receiveMarketInputs:
     action: receive
     channel: {$ref: '#/channels/marketInputs'}
+  startLog:
+    action: send
+    channel: {$ref: '#/channels/newLogRules'}
   sendCalls:
     action: send
     channel: {$ref: '#/channels/calls'}
@@ -166,6 +186,22 @@ operations:
       channel: {$ref: '#/channels/replies'}
       messages:
         - $ref: '#/channels/replies/messages/whatIfReply'
+        - $ref: '#/channels/replies/messages/errorReply'
+  answerTrial:
+    action: receive
+    channel: {$ref: '#/channels/trialQueries'}
+    reply:
+      channel: {$ref: '#/channels/replies'}
+      messages:
+        - $ref: '#/channels/replies/messages/trialReply'
+        - $ref: '#/channels/replies/messages/errorReply'
+  answerUpgrade:
+    action: receive
+    channel: {$ref: '#/channels/upgradeQueries'}
+    reply:
+      channel: {$ref: '#/channels/replies'}
+      messages:
+        - $ref: '#/channels/replies/messages/upgrade'
         - $ref: '#/channels/replies/messages/errorReply'
   answerStatus:
     action: receive
@@ -379,6 +415,26 @@ components:
       payload:
         schemaFormat: application/schema+json;version=draft-07
         schema: {$ref: './queries/status.reply.json'}
+    trialRequest:
+      summary: A line of settings, which may be {}, and then input events as JSON Lines.
+      description: |
+        max_accounts has the events tried on the markets alone if the book is larger. patience_ms limits the work.
+        Events that exceed one message are cut anywhere into parts with the same id. Each part gives its offset
+        in bytes, and all but the last say "more": true, and are answered with {}.
+      contentType: application/jsonl
+      payload: {type: string}
+    trialReply:
+      summary: The rejections and doubts that the events would cause, and their impact on the calls.
+      payload:
+        schemaFormat: application/schema+json;version=draft-07
+        schema: {$ref: './queries/trial.reply.json'}
+    upgrade:
+      summary: The edition that is about to be adopted.
+      payload:
+        type: object
+        required: [edition]
+        properties:
+          edition: {type: integer, minimum: 2}
     errorReply:
       summary: A request that cannot be answered.
       headers:

@@ -9,12 +9,14 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/micro"
 
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/store"
 )
 
 // AskAccount asks the worker that owns an account to explain it.
@@ -32,6 +34,59 @@ func AskWhatIf(ctx context.Context, conn *nats.Conn, id events.AccountID, reques
 		return WhatIf{}, fmt.Errorf("the events take %d bytes, and the server's limit is %d; try fewer", len(data), limit)
 	}
 	return ask[WhatIf](ctx, conn, whatIfPrefix, id, data)
+}
+
+// ErrNoWorker means that no worker can be asked: none of this release is running and ready, or this user may not ask.
+var ErrNoWorker = errors.New("there is no worker to ask")
+
+// AskOverview asks for the book at a glance, with all that is stored so far applied. It wraps [ErrNoWorker] after a few seconds with no answer.
+func AskOverview(ctx context.Context, conn *nats.Conn) (Overview, error) {
+	// A worker that has just started or taken over may miss the first request.
+	for _, patience := range []time.Duration{2 * time.Second, 4 * time.Second} {
+		attempt, cancel := context.WithTimeout(ctx, patience)
+		trial, err := AskTrial(attempt, conn, TrialRequest{})
+		isUnanswered := err != nil && attempt.Err() != nil && ctx.Err() == nil
+		cancel()
+		if !isUnanswered {
+			return trial.Before, err
+		}
+	}
+	return Overview{}, fmt.Errorf("%w: none answers; see 'margind status'", ErrNoWorker)
+}
+
+// AskAnyWorker returns the status of the first worker to answer, which may be behind.
+func AskAnyWorker(ctx context.Context, conn *nats.Conn) (status Status, _ error) {
+	ctx, cancel := context.WithTimeout(ctx, store.RequestTimeout)
+	defer cancel()
+	reply, err := requestOnce(ctx, conn, statusSubject, nil)
+	if err != nil {
+		return status, err
+	}
+	err = decodeReply(reply, &status)
+	return status, err
+}
+
+// requestOnce does not wait for a request that the server has denied, which is never answered.
+func requestOnce(ctx context.Context, conn *nats.Conn, subject string, data []byte) (*nats.Msg, error) {
+	replies, err := conn.SubscribeSync(conn.NewInbox())
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = replies.Unsubscribe() }() // fails only on a closed connection
+	if err := conn.PublishRequest(subject, replies.Subject, data); err != nil {
+		return nil, err
+	}
+	if err := conn.FlushWithContext(ctx); err != nil {
+		return nil, err
+	}
+	if denied := conn.LastError(); errors.Is(denied, nats.ErrPermissionViolation) && strings.Contains(denied.Error(), subject) {
+		return nil, fmt.Errorf("%w: this user may not publish on %s", ErrNoWorker, subject)
+	}
+	reply, err := replies.NextMsgWithContext(ctx)
+	if errors.Is(err, nats.ErrNoResponders) {
+		return nil, fmt.Errorf("%w: none of this release is running", ErrNoWorker)
+	}
+	return reply, err
 }
 
 // ask tries for long enough to outlast a failover, during which an account has no owner.

@@ -25,12 +25,14 @@ type Status struct {
 	Partitions []int `json:"partitions"`
 	// Sequence is that of the last input that it has applied.
 	Sequence uint64 `json:"sequence"`
+	// LatestEdition is the latest edition of the rules that it can follow. A worker of the first release leaves it out.
+	LatestEdition events.Edition `json:"latest_edition,omitempty"`
 	engine.Status
 }
 
 // Status may be called at any time.
 func (w *Worker) Status() Status {
-	s := Status{Worker: w.id, Ready: w.Ready(), Partitions: []int{}, Status: w.engineStatus()}
+	s := Status{Worker: w.id, Ready: w.Ready(), Partitions: []int{}, LatestEdition: events.LatestEdition, Status: w.engineStatus()}
 	if w.hasStarted() {
 		s.Sequence = w.outbox.Applied().Sequence
 		for _, p := range w.lease.Owned() {

@@ -61,7 +61,11 @@ func (w *Worker) checkStreams(ctx context.Context, turn int) error {
 func (w *Worker) engineStatus() engine.Status {
 	const patience = 100 * time.Millisecond
 	refreshed := w.refreshing.DoChan("", func() (any, error) {
-		return nil, w.View(func(e *engine.Engine, _ uint64) { w.status.Store(new(e.Status())) })
+		status, _, err := hold(w, (*engine.Engine).Status)
+		if err == nil {
+			w.status.Store(&status)
+		}
+		return nil, err
 	})
 	select {
 	case <-refreshed:

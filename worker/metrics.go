@@ -22,6 +22,7 @@ type metrics struct {
 	inputs                           map[events.Type]prometheus.Counter // belongs to the reader
 	inputsByType                     *prometheus.CounterVec
 	outputs, rejections, messageIDs  *prometheus.CounterVec
+	doubts                           *prometheus.CounterVec
 	commitSeconds                    prometheus.Histogram
 	commitFailures, snapshotFailures prometheus.Counter
 	snapshotSequence                 prometheus.Gauge
@@ -38,6 +39,7 @@ func newMetrics(w *Worker) *metrics {
 	m.inputsByType = counter("events_total", "Input events that this worker has applied, replayed ones too.", "type")
 	m.outputs = counter("outputs_total", "Output events that this worker has stored.", "type")
 	m.rejections = counter("rejections_total", "Rejections that this worker has stored.", "reason")
+	m.doubts = counter("doubts_total", "Doubts about the data that this worker has stored.", "reason")
 	m.messageIDs = counter("message_ids_total", "Inputs that came with a Nats-Msg-Id header, replayed ones too.", "form")
 	startAtZero(m.inputsByType, badInput)
 	startAtZero(m.inputsByType, events.InputTypes()...)
@@ -45,6 +47,7 @@ func newMetrics(w *Worker) *metrics {
 		events.TypeTradeParked, events.TypeEventRejected, events.TypeDataDoubted, events.TypeWithdrawalApproved, events.TypeWithdrawalRefused)
 	startAtZero(m.rejections, events.Malformed, events.Invalid, events.IDConflict, events.Stale, events.TooLate,
 		events.UnknownTrade, events.InsufficientCollateral)
+	startAtZero(m.doubts, events.DoubtReasons()...)
 	startAtZero(m.messageIDs, safeMessageID, unsafeMessageID)
 	m.commitFailures = counter("commit_failures_total", "Commits, and reads of the streams that they depend on, that were refused or went unanswered.").WithLabelValues()
 	m.snapshotFailures = counter("snapshot_failures_total", "Snapshots that could not be stored or restored.").WithLabelValues()
@@ -75,7 +78,10 @@ func newMetrics(w *Worker) *metrics {
 	gauge("accounts", "Accounts in the whole book.", func() float64 { return float64(w.engineStatus().Accounts) })
 	gauge("parked_trades", "Trades in the whole book that wait to be margined.", func() float64 { return float64(w.engineStatus().ParkedTrades) })
 	gauge("open_calls", "Open calls in the whole book.", func() float64 { return float64(w.engineStatus().OpenCalls) })
-	gauge("open_calls_huf", "Total of the open calls in the whole book.", func() float64 { return w.engineStatus().Called.InexactFloat64() })
+	called := func() float64 { return w.engineStatus().Called.InexactFloat64() }
+	gauge("open_calls_amount", "Total of the open calls in the whole book, in the house's currency.", called)
+	gauge("open_calls_huf", "The same as margind_open_calls_amount, whatever the currency.", called)
+	gauge("rules_edition", "Edition of the rules that the log is under.", func() float64 { return float64(w.engineStatus().Edition) })
 	return m
 }
 
@@ -119,6 +125,9 @@ func (m *metrics) countCommit(outputs []events.Output, took time.Duration) {
 		m.outputs.WithLabelValues(string(output.Head().Type)).Inc()
 		if alert, ok := output.(*events.Alert); ok && alert.Type == events.TypeEventRejected {
 			m.rejections.WithLabelValues(string(alert.Reason)).Inc()
+		}
+		if doubt, ok := output.(*events.DataDoubted); ok {
+			m.doubts.WithLabelValues(string(doubt.Reason)).Inc()
 		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/micro"
 
 	"github.com/margind/margind/engine"
@@ -52,6 +53,9 @@ type WhatIf struct {
 	// Calls and Alerts are what the events would cause.
 	Calls  []*events.Call  `json:"calls"`
 	Alerts []*events.Alert `json:"alerts"`
+	// Doubts and Withdrawals, the answers to requests, are absent if there are none.
+	Doubts      []*events.DataDoubted `json:"doubts,omitempty"`
+	Withdrawals []*events.Withdrawal  `json:"withdrawals,omitempty"`
 	// Notes name the events that had no effect for another reason.
 	Notes []string `json:"notes"`
 }
@@ -66,53 +70,64 @@ type QueryError struct {
 func (e *QueryError) Error() string { return e.Message }
 
 // Account explains an account from this worker's state, whoever owns it.
-func (w *Worker) Account(id events.AccountID) (answer Explained, err error) {
-	var exists bool
-	err = w.View(func(e *engine.Engine, sequence uint64) {
-		answer.Sequence = sequence
-		answer.Explanation, exists = e.Explain(id)
-	})
-	if err == nil && !exists {
-		err = &QueryError{404, fmt.Sprintf("account %q has no accepted event up to input %d; check its spelling and case", id, answer.Sequence)}
+func (w *Worker) Account(id events.AccountID) (Explained, error) {
+	finish, sequence, err := hold(w, func(e *engine.Engine) func() (engine.Explanation, bool) { return e.ExplainLater(id) })
+	if err != nil {
+		return Explained{}, err
 	}
-	return answer, err
+	explanation, exists := finish()
+	if !exists {
+		err = unknownAccount(id, sequence)
+	}
+	return Explained{sequence, explanation}, err
 }
 
 // WhatIf tries events on a copy of an account from this worker's state, whoever owns it. The account may be a new one.
 func (w *Worker) WhatIf(id events.AccountID, request WhatIfRequest) (WhatIf, error) {
-	if len(request.Events) > MaxWhatIfEvents {
-		return WhatIf{}, &QueryError{413, fmt.Sprintf("a what-if takes at most %d events, not %d; use 'margind calc' on an export", MaxWhatIfEvents, len(request.Events))}
-	}
-	answer := WhatIf{Calls: []*events.Call{}, Alerts: []*events.Alert{}, Notes: []string{}}
-	var fork *engine.Engine
-	var forkErr error
-	err := w.View(func(e *engine.Engine, sequence uint64) {
-		answer.Sequence = sequence
-		fork, forkErr = e.Fork(id)
-	})
-	if err := errors.Join(err, forkErr); err != nil {
+	return w.whatIf(context.Background(), id, request)
+}
+
+func (w *Worker) whatIf(ctx context.Context, id events.AccountID, request WhatIfRequest) (WhatIf, error) {
+	inputs, err := request.inputsOf(id)
+	if err != nil {
 		return WhatIf{}, err
 	}
-
+	finish, sequence, err := hold(w, func(e *engine.Engine) func() *engine.Engine { return e.ForkFor(id, inputs) })
+	if err != nil {
+		return WhatIf{}, err
+	}
+	fork := finish()
 	before, _ := fork.Account(id)
-	answer.Before = before.Figures
-	others := 0
-	for i, data := range request.Events {
-		in, err := events.Decode(data)
-		if err != nil {
-			return WhatIf{}, &QueryError{400, fmt.Sprintf("events[%d]: %v", i, err)}
-		}
-		if account := events.AccountOf(in); account != "" && account != id {
-			others++
-			continue
+	answer := WhatIf{Before: before.Figures, Calls: []*events.Call{}, Alerts: []*events.Alert{}, Notes: []string{}}
+	answer.Sequence = sequence
+	for _, in := range inputs {
+		if err := ctx.Err(); err != nil {
+			return WhatIf{}, err
 		}
 		answer.try(fork, in, request.InForceNow)
 	}
-	if others > 0 {
+	if others := len(request.Events) - len(inputs); others > 0 {
 		answer.Notes = append(answer.Notes, fmt.Sprintf("passed over the events of other accounts: %d", others))
 	}
 	answer.Explanation, _ = fork.Explain(id)
 	return answer, nil
+}
+
+// inputsOf leaves out the events of other accounts.
+func (r WhatIfRequest) inputsOf(id events.AccountID) (inputs []events.Input, _ error) {
+	if len(r.Events) > MaxWhatIfEvents {
+		return nil, &QueryError{413, fmt.Sprintf("a what-if takes at most %d events, not %d; use 'margind calc' on an export", MaxWhatIfEvents, len(r.Events))}
+	}
+	for i, data := range r.Events {
+		in, err := events.Decode(data)
+		if err != nil {
+			return nil, &QueryError{400, fmt.Sprintf("events[%d]: %v", i, err)}
+		}
+		if account := events.AccountOf(in); account == "" || account == id {
+			inputs = append(inputs, in)
+		}
+	}
+	return inputs, nil
 }
 
 func (answer *WhatIf) try(fork *engine.Engine, in events.Input, inForceNow bool) {
@@ -134,7 +149,14 @@ func (answer *WhatIf) try(fork *engine.Engine, in events.Input, inForceNow bool)
 			answer.Calls = append(answer.Calls, output)
 		case *events.Alert:
 			answer.Alerts = append(answer.Alerts, output)
+		case *events.DataDoubted:
+			answer.Doubts = append(answer.Doubts, output)
+		case *events.Withdrawal:
+			answer.Withdrawals = append(answer.Withdrawals, output)
 		}
+	}
+	if adjusted, ok := in.(*events.ContractsAdjusted); ok && adjusted.EffectiveDate > today {
+		answer.Notes = append(answer.Notes, fmt.Sprintf("adjustment %q waits for %s; add that day's day.started to see its effect", adjusted.ID, adjusted.EffectiveDate))
 	}
 }
 
@@ -151,17 +173,17 @@ func (w *Worker) answerQueries(ctx context.Context) error {
 	account := owned(ctx, w, accountPrefix, func(id events.AccountID, _ []byte) (Explained, error) { return w.Account(id) })
 	whatIf := owned(ctx, w, whatIfPrefix, func(id events.AccountID, data []byte) (WhatIf, error) {
 		var request WhatIfRequest
-		decoder := json.NewDecoder(bytes.NewReader(data))
-		decoder.DisallowUnknownFields()
-		if err := decoder.Decode(&request); err != nil {
+		if err := decodeStrictly(data, &request); err != nil {
 			return WhatIf{}, &QueryError{400, fmt.Sprintf(`the request is not {"events": [...]}: %v`, err)}
 		}
-		return w.WhatIf(id, request)
+		return w.whatIf(ctx, id, request)
 	})
 	if err := errors.Join(
 		service.AddEndpoint("status", status, micro.WithEndpointSubject(statusSubject)),
 		service.AddEndpoint("account", account, micro.WithEndpointSubject(accountPrefix+"*")),
 		service.AddEndpoint("whatif", whatIf, micro.WithEndpointSubject(whatIfPrefix+"*")),
+		service.AddEndpoint("trial", w.trialHandler(ctx), micro.WithEndpointSubject(trialSubject)),
+		service.AddEndpoint("upgrade", w.upgradeHandler(ctx), micro.WithEndpointSubject(upgradeSubject)),
 	); err != nil {
 		return err
 	}
@@ -171,17 +193,23 @@ func (w *Worker) answerQueries(ctx context.Context) error {
 
 // owned returns a handler that answers for this worker's accounts, once it has applied what was stored before the request.
 func owned[T any](ctx context.Context, w *Worker, prefix string, answer func(events.AccountID, []byte) (T, error)) micro.HandlerFunc {
+	// A few run at once, so that a large account does not hold up the questions about others.
+	running := make(chan struct{}, 4)
 	return func(request micro.Request) {
 		id := events.AccountID(strings.TrimPrefix(request.Subject(), prefix))
 		if !slices.Contains(w.lease.Owned(), store.PartitionOf(id, w.partitions)) {
 			return
 		}
-		w.awaitLog(ctx)
-		result, err := answer(id, request.Data())
-		if !id.Valid() {
-			err = invalidAccount(id)
-		}
-		respond(w, request, result, err)
+		running <- struct{}{}
+		go func() {
+			defer func() { <-running }()
+			w.awaitLog(ctx)
+			result, err := answer(id, request.Data())
+			if !id.Valid() {
+				err = invalidAccount(id)
+			}
+			respond(w, request, result, err)
+		}()
 	}
 }
 
@@ -203,7 +231,7 @@ func (w *Worker) awaitLog(ctx context.Context) {
 func respond[T any](w *Worker, request micro.Request, answer T, err error) {
 	const headerRoom = 256
 	var data []byte
-	headers := micro.Headers{}
+	headers := nats.Header{}
 	limit := int(w.conn.MaxPayload()) - headerRoom
 	if err == nil {
 		data, err = json.Marshal(answer)
@@ -220,18 +248,17 @@ func respond[T any](w *Worker, request micro.Request, answer T, err error) {
 		err = &QueryError{413, "the answer is larger than the server's max_payload; use the console, or 'margind replay --account'"}
 	}
 
-	if err == nil {
-		err = request.Respond(data, micro.WithHeaders(headers))
-	} else {
+	if err != nil {
 		code := 500
 		if refused, ok := errors.AsType[*QueryError](err); ok {
 			code = refused.Code
 		}
 		// The body has the message, which may quote the asker; a header is no place for that.
-		body, _ := json.Marshal(map[string]string{"error": err.Error()})
-		err = request.Error(strconv.Itoa(code), "see the body", body)
+		data, _ = json.Marshal(map[string]string{"error": err.Error()})
+		headers = nats.Header{micro.ErrorCodeHeader: {strconv.Itoa(code)}, micro.ErrorHeader: {"see the body"}}
 	}
-	if err != nil {
+	// The request's own methods may not be used once its handler has returned.
+	if err := w.conn.PublishMsg(&nats.Msg{Subject: request.Reply(), Header: headers, Data: data}); err != nil {
 		w.log.Debug().Err(err).Msg("could not answer a query")
 	}
 }

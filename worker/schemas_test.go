@@ -28,7 +28,11 @@ func TestQuerySchemas(t *testing.T) {
 	body, err := json.Marshal(asked)
 	s.must(err)
 	reply := func(subject string) []byte {
-		m, err := s.js.Conn().RequestWithContext(t.Context(), subject, body)
+		question := body
+		if subject == "margin.v1.query.trial" {
+			question = append([]byte("{}\n"), asked.Events[0]...)
+		}
+		m, err := s.js.Conn().RequestWithContext(t.Context(), subject, question)
 		s.must(err)
 		return m.Data
 	}
@@ -42,6 +46,7 @@ func TestQuerySchemas(t *testing.T) {
 		"account.reply":  {reflect.TypeFor[worker.Explained](), "margin.v1.query.account.A0"},
 		"whatif.reply":   {reflect.TypeFor[worker.WhatIf](), "margin.v1.query.whatif.A0"},
 		"status.reply":   {reflect.TypeFor[worker.Status](), "margin.v1.query.status"},
+		"trial.reply":    {reflect.TypeFor[worker.Trial](), "margin.v1.query.trial"},
 		"whatif.request": {reflect.TypeFor[worker.WhatIfRequest](), ""},
 	} {
 		schema, err := jsonschema.ForType(c.goType, &jsonschema.ForOptions{TypeSchemas: map[reflect.Type]*jsonschema.Schema{

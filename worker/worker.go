@@ -255,6 +255,8 @@ var ErrStarting = errors.New("the worker is still starting")
 
 // View lends look the engine, and the sequence in MARGIN_IN of the last event that it reflects.
 // No event is applied meanwhile, so look must be quick. It must not apply any itself, or keep the engine.
+//
+// Deprecated: Use [Worker.Book], whose answers hold no trade up.
 func (w *Worker) View(look func(e *engine.Engine, sequence uint64)) error {
 	if !w.hasStarted() {
 		return ErrStarting

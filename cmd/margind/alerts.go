@@ -15,12 +15,12 @@ func newAlerts(std stdio) *cobra.Command {
 	var flags listingFlags
 	command := &cobra.Command{
 		Use:     "alerts",
-		Short:   "List the latest rejections and parked trades",
+		Short:   "List the latest rejections, parked trades and doubts",
 		Example: "  margind alerts\n  margind alerts --all --json\n  margind alerts --follow",
 		Args:    cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) error {
 			return flags.print(ctx, std, listing{
-				query:    worker.OutputQuery{Subject: events.AllAlerts},
+				query:    worker.OutputQuery{Subject: events.AllAlerts, Also: events.AllDoubts},
 				headings: []string{"TIME", "ALERT", "ACCOUNT", "CAUSE", "REASON", "MESSAGE"},
 				cells:    alertCells,
 				none:     "No alerts.",
@@ -31,10 +31,14 @@ func newAlerts(std stdio) *cobra.Command {
 	return command
 }
 
-func alertCells(output events.Output) []string {
-	a, ok := output.(*events.Alert)
-	if !ok {
-		return []string{"not an alert: " + string(output.Head().ID)}
+func alertCells(output events.Output, zone events.TimeZone) []string {
+	head := output.Head()
+	cells := []string{render.Moment(head.Time, zone), string(head.Type), string(head.Account), string(head.Cause.ID)}
+	switch output := output.(type) {
+	case *events.Alert:
+		return append(cells, string(output.Reason), output.Message)
+	case *events.DataDoubted:
+		return append(cells, string(output.Reason), output.Message)
 	}
-	return []string{render.Moment(a.Time), string(a.Type), string(a.Account), string(a.Cause.ID), string(a.Reason), a.Message}
+	return []string{"not an alert: " + string(head.ID)}
 }

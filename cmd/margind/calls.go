@@ -24,7 +24,7 @@ func newCalls(std stdio) *cobra.Command {
 		RunE: action(func(ctx context.Context, _ []string) error {
 			return flags.print(ctx, std, listing{
 				query:    worker.OutputQuery{Subject: events.AllCalls, LatestOnly: !flags.all},
-				headings: []string{"CALL", ">REV", "EVENT", ">AMOUNT HUF", "DUE", ">REQUIREMENT", ">COLLATERAL", ">WARNINGS", "CAUSE"},
+				headings: []string{"CALL", ">REV", "EVENT", ">AMOUNT " + currencyMark, "DUE", ">REQUIREMENT", ">COLLATERAL", ">WARNINGS", "CAUSE"},
 				cells:    callCells,
 				keep:     func(kept []stored, next stored) []stored { return append(kept, next) },
 				arrange:  openCalls,
@@ -54,13 +54,13 @@ func openCalls(kept []stored) (open []stored) {
 	return open
 }
 
-func callCells(output events.Output) []string {
+func callCells(output events.Output, zone events.TimeZone) []string {
 	c, ok := output.(*events.Call)
 	if !ok {
 		return []string{"not a call: " + string(output.Head().ID)}
 	}
 	return []string{
-		string(c.CallID), strconv.Itoa(c.Revision), strings.TrimPrefix(string(c.Type), "call."), render.Amount(c.Amount), render.Moment(c.DueAt),
+		string(c.CallID), strconv.Itoa(c.Revision), strings.TrimPrefix(string(c.Type), "call."), render.Amount(c.Amount), render.Moment(c.DueAt, zone),
 		render.Amount(c.Requirement), render.Amount(c.Collateral), strconv.Itoa(len(c.Warnings)), string(c.Cause.Type) + " " + string(c.Cause.ID),
 	}
 }

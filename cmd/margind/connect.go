@@ -125,7 +125,9 @@ func (f *natsFlags) dial(extra ...nats.Option) (*nats.Conn, error) {
 // A denied request only times out, so the server's reason is printed as it arrives.
 func (f *natsFlags) connect(std stdio) (jetstream.JetStream, error) {
 	conn, err := f.dial(nats.MaxReconnects(-1), nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-		fmt.Fprintln(std.err, "margind:", render.Text(err.Error()))
+		if !errors.Is(err, nats.ErrPermissionViolation) || !strings.Contains(err.Error(), "margin.v1.query.trial") { // its asker reports that
+			fmt.Fprintln(std.err, "margind:", render.Text(err.Error()))
+		}
 	}))
 	if err != nil {
 		return nil, err

@@ -46,7 +46,7 @@ func (f *httpFlags) serve(ctx context.Context, w *worker.Worker, js jetstream.Je
 	mux := http.NewServeMux()
 	w.Handle(mux)
 	if f.access.Token != "" || embedded.IsLoopback(host) {
-		mux.Handle("/", console.New(ctx, console.Config{Worker: w, JetStream: js, Access: f.access, Now: f.now}))
+		mux.Handle("/", console.New(ctx, console.Config{Book: w.Book(), JetStream: js, Access: f.access, Now: f.now}))
 	} else {
 		const closed = "the console is off, since it needs MARGIND_HTTP_TOKEN beyond loopback; only /healthz, /readyz and /metrics are served"
 		log.Warn().Msg(closed)

@@ -19,6 +19,7 @@ import (
 	"golang.org/x/text/encoding/htmlindex"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
+	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/events/announcement"
 	"github.com/margind/margind/events/eventfile"
@@ -299,4 +300,17 @@ func (p problemList) String() string {
 		return fmt.Sprintf("%s (the first %d are listed)", render.Count(p.count, "error"), maxListedProblems)
 	}
 	return render.Count(p.count, "error")
+}
+
+// readAsLive has a sheet read as a live book's engine will understand it. --time-zone comes first,
+// and so does a house.configured in an earlier file, as long as the engine would accept that.
+func readAsLive(sheet *eventfile.Options, book engine.Status) {
+	isConfiguredInFile := sheet.Currency != ""
+	if isConfiguredInFile && book.BusinessDate != 0 {
+		sheet.Currency = ""
+		sheet.TimeZone = ""
+	}
+	sheet.Currency = cmp.Or(sheet.Currency, book.Currency)
+	sheet.TimeZone = cmp.Or(sheet.TimeZone, book.TimeZone)
+	sheet.Edition = cmp.Or(sheet.Edition, book.Edition)
 }

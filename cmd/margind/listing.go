@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
+	"github.com/nats-io/nats.go"
 	"github.com/spf13/pflag"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
@@ -34,9 +36,10 @@ type stored struct {
 
 // listing is one family of output events, and how to show it.
 type listing struct {
-	query    worker.OutputQuery
+	query worker.OutputQuery
+	// headings may hold currencyMark.
 	headings []string
-	cells    func(events.Output) []string
+	cells    func(events.Output, events.TimeZone) []string
 	// keep adds an event to those shown without --all, and arrange puts them in their final order.
 	keep    func(kept []stored, next stored) []stored
 	arrange func(kept []stored) []stored
@@ -44,6 +47,9 @@ type listing struct {
 }
 
 const latestListed = 1000
+
+// currencyMark stands for the house's currency, which is left out if no worker can say it.
+const currencyMark = "{currency}"
 
 // latest makes a listing show only the last events, and say how many it leaves out.
 func (l listing) latest(std stdio, noun string) listing {
@@ -74,7 +80,15 @@ func (f *listingFlags) print(ctx context.Context, std stdio, l listing) error {
 	}
 	defer js.Conn().Close()
 
-	out, table := bufio.NewWriter(std.out), render.NewTable(l.headings...)
+	var house render.House
+	if !f.asJSON {
+		house = askHouse(ctx, js.Conn())
+	}
+	for i, heading := range l.headings {
+		l.headings[i] = strings.TrimSpace(strings.ReplaceAll(heading, currencyMark, string(house.Currency)))
+	}
+	out := bufio.NewWriter(std.out)
+	table := render.NewTable(l.headings...)
 	var kept []stored
 	shown, isLive := 0, false
 	flush := func() error {
@@ -84,12 +98,13 @@ func (f *listingFlags) print(ctx context.Context, std stdio, l listing) error {
 		return out.Flush()
 	}
 	show := func(event stored) error {
-		if shown++; f.asJSON {
+		shown++
+		if f.asJSON {
 			if _, err := fmt.Fprintf(out, "%s\n", event.data); err != nil {
 				return err
 			}
 		} else {
-			table.Add(l.cells(event.Output)...)
+			table.Add(l.cells(event.Output, house.TimeZone)...)
 		}
 		if isLive || shown%pageRows == 0 {
 			return flush()
@@ -104,7 +119,8 @@ func (f *listingFlags) print(ctx context.Context, std stdio, l listing) error {
 				return err
 			}
 		}
-		if isLive = true; shown == 0 && !f.asJSON {
+		isLive = true
+		if shown == 0 && !f.asJSON {
 			fmt.Fprintln(std.err, l.none)
 		}
 		return flush()
@@ -120,4 +136,13 @@ func (f *listingFlags) print(ctx context.Context, std stdio, l listing) error {
 		err = nil
 	}
 	return errors.Join(err, flush())
+}
+
+// askHouse returns the zero House if no worker answers. A time then still names the zone that it is shown in.
+func askHouse(ctx context.Context, conn *nats.Conn) render.House {
+	status, err := worker.AskAnyWorker(ctx, conn)
+	if err != nil {
+		return render.House{}
+	}
+	return render.HouseOf(status.Status)
 }

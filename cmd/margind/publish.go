@@ -7,13 +7,16 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/events/client"
 	"github.com/margind/margind/events/eventfile"
+	"github.com/margind/margind/worker"
 )
 
 type publishCommand struct {
@@ -21,6 +24,15 @@ type publishCommand struct {
 	server        natsFlags
 	files         fileFlags
 	check, asJSON bool
+	strict, yes   bool
+
+	readsStdin bool
+	// js is nil until the server is needed.
+	js jetstream.JetStream
+	// book and bookErr are the answer of the one time that a worker is asked for the book.
+	book    *worker.Overview
+	bookErr error
+	trial   *worker.Trial
 }
 
 func newPublish(std stdio) *cobra.Command {
@@ -31,17 +43,24 @@ func newPublish(std stdio) *cobra.Command {
 		Long: `Publish reads JSON, JSON Lines, CSV, TSV and xlsx files, and SPAN risk files; - is standard input.
 It checks every file to its end, and sends nothing if any event is invalid.
 
+If there are market events, a worker first tries the files on a copy of the live book. Publish prints
+what would be rejected or doubted, and the impact on the calls. On a terminal it asks before it sends
+anything doubtful. A script goes on, unless it gives --strict. With no worker to ask, it says so and goes on.
+
 Publishing a file again is harmless while its ids are remembered, which is 7 days.
 The engine may still reject a stored event, or park a trade: see 'margind alerts'.`,
 		Example: `  margind params show bse-cash-2022-01 | margind publish -
   margind publish --market bse-cash --date 2022-02-23 trades.xlsx
   margind publish --market viop risk.spn.zip
+  margind publish --strict prices.csv
   margind publish --check events.jsonl`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: action(p.run),
 	}
 	flags := command.Flags()
-	flags.BoolVar(&p.check, "check", false, "only check the files; this needs no server")
+	flags.BoolVar(&p.check, "check", false, "only check the files and, if a server is named, try them; this needs no server")
+	flags.BoolVar(&p.strict, "strict", false, "try account events too, and send nothing if any event would be rejected or doubted")
+	flags.BoolVar(&p.yes, "yes", false, "do not ask")
 	flags.BoolVar(&p.asJSON, "json", false, "print the counts as JSON")
 	p.files.register(flags)
 	p.server.register(flags)
@@ -51,20 +70,39 @@ The engine may still reject a stored event, or park a trade: see 'margind alerts
 func (p *publishCommand) run(ctx context.Context, paths []string) error {
 	checked := &spool{discard: p.check}
 	defer checked.tape.close()
-	if err := p.checkFiles(ctx, paths, checked); err != nil {
+	defer func() {
+		if p.js != nil {
+			p.js.Conn().Close()
+		}
+	}()
+	p.readsStdin = slices.Contains(paths, "-")
+	isOffline := p.check && !p.strict && p.server.named() == ""
+	toTry := new(candidates) // keeps none
+	if !isOffline {
+		p.files.BeforeSheet = func(sheet *eventfile.Options) { p.prepareSheet(ctx, sheet) }
+		toTry = p.newCandidates()
+	}
+	if err := p.checkFiles(ctx, paths, checked, toTry); err != nil {
 		return fmt.Errorf("%w; nothing was published", err)
 	}
 	if p.check {
+		if !isOffline {
+			if err := p.try(ctx, toTry); err != nil {
+				return errors.Join(err, p.report(checked.count, client.Receipt{}, ""))
+			}
+		}
 		return p.report(checked.count, client.Receipt{}, "Checked "+render.Count(checked.count, "event")+", and found no error.")
 	}
-	js, err := p.server.connect(p.std)
-	if err != nil {
+	if err := p.connect(); err != nil {
 		return err
 	}
-	defer js.Conn().Close()
+	js := p.js
 	if limit := js.Conn().MaxPayload(); int64(checked.largest) > limit {
 		return fmt.Errorf("%s: the event is %d bytes, and the server's max_payload is %d; raise that, or split the event. Nothing was published",
 			checked.largestAt, checked.largest, limit)
+	}
+	if err := p.try(ctx, toTry); err != nil {
+		return errors.Join(fmt.Errorf("%w; nothing was published", err), p.report(checked.count, client.Receipt{}, ""))
 	}
 
 	bar := p.std.progress(checked.count, "publishing")
@@ -76,7 +114,38 @@ func (p *publishCommand) run(ctx context.Context, paths []string) error {
 	return p.report(checked.count, receipt, "Published "+render.Count(receipt.Stored, "event")+".")
 }
 
-func (p *publishCommand) checkFiles(ctx context.Context, paths []string, checked *spool) error {
+func (p *publishCommand) connect() (err error) {
+	if p.js == nil {
+		p.js, err = p.server.connect(p.std)
+	}
+	return err
+}
+
+func (p *publishCommand) liveBook(ctx context.Context) (worker.Overview, error) {
+	if p.book != nil {
+		return *p.book, p.bookErr
+	}
+	p.book = new(worker.Overview)
+	if err := p.connect(); err != nil {
+		p.bookErr = fmt.Errorf("%w: %w", worker.ErrNoWorker, err)
+	} else {
+		*p.book, p.bookErr = worker.AskOverview(ctx, p.js.Conn())
+	}
+	return *p.book, p.bookErr
+}
+
+// prepareSheet takes the house from the live book, or else says what is assumed.
+func (p *publishCommand) prepareSheet(ctx context.Context, sheet *eventfile.Options) {
+	book, err := p.liveBook(ctx)
+	switch {
+	case err == nil:
+		readAsLive(sheet, book.Status)
+	case sheet.TimeZone == "" && p.js != nil:
+		fmt.Fprintf(p.std.err, "note: no worker could be asked for the house's time zone, so the sheet is read in %s; --time-zone names another\n", events.DefaultTimeZone)
+	}
+}
+
+func (p *publishCommand) checkFiles(ctx context.Context, paths []string, checked *spool, toTry *candidates) error {
 	problems := problemList{out: p.std.err}
 	madeIDs := 0
 	bar := p.std.progress(-1, "checking")
@@ -95,6 +164,7 @@ func (p *publishCommand) checkFiles(ctx context.Context, paths []string, checked
 			if err := checked.add(record); err != nil {
 				return fmt.Errorf("keeping the checked events: %w; point TMPDIR at a folder with room", err)
 			}
+			toTry.add(record)
 			if record.IDMade && events.AccountOf(record.Input) != "" {
 				madeIDs++
 			}
@@ -133,11 +203,12 @@ func partlyPublished(total int, receipt client.Receipt, err error) error {
 func (p *publishCommand) report(total int, receipt client.Receipt, text string) (err error) {
 	if p.asJSON {
 		return json.NewEncoder(p.std.out).Encode(struct {
-			Events   int    `json:"events"`
-			Stored   int    `json:"stored"`
-			Unknown  int    `json:"unknown"`
-			Sequence uint64 `json:"last_sequence,omitempty"`
-		}{total, receipt.Stored, receipt.Unknown, receipt.Sequence})
+			Events   int           `json:"events"`
+			Stored   int           `json:"stored"`
+			Unknown  int           `json:"unknown"`
+			Sequence uint64        `json:"last_sequence,omitempty"`
+			Trial    *worker.Trial `json:"trial,omitempty"`
+		}{total, receipt.Stored, receipt.Unknown, receipt.Sequence, p.trial})
 	}
 	if text != "" {
 		_, err = fmt.Fprintln(p.std.out, text)

@@ -6,11 +6,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
+	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker"
 )
 
@@ -50,7 +52,15 @@ func printFleet(w io.Writer, fleet worker.Fleet) error {
 	}
 	fmt.Fprintf(w, "Business date: %s\nMARGIN_IN holds %s; the lag is %s.\n\n", date, render.Count(fleet.Inputs, "event"), render.Count(fleet.Lag, "event"))
 	if len(fleet.Workers) > 0 {
-		workers := render.NewTable("WORKER", "STATE", ">PARTITIONS", ">APPLIED", ">OPEN CALLS", ">CALLED HUF", ">PARKED")
+		furthest := slices.MaxFunc(fleet.Workers, func(a, b worker.Status) int { return cmp.Compare(a.Sequence, b.Sequence) })
+		house := render.HouseOf(furthest.Status)
+		edition := max(furthest.Edition, events.Edition1)
+		fmt.Fprintf(w, "Rules: edition %d, in %s and the time of %s.\n", edition, house.Currency, house.TimeZone)
+		if edition < events.LatestEdition {
+			fmt.Fprintf(w, "'margind upgrade --check' shows what edition %d would change.\n", events.LatestEdition)
+		}
+		fmt.Fprintln(w)
+		workers := render.NewTable("WORKER", "STATE", ">PARTITIONS", ">APPLIED", ">OPEN CALLS", ">CALLED "+string(house.Currency), ">PARKED")
 		for _, s := range fleet.Workers {
 			state := "not ready"
 			if s.Ready {

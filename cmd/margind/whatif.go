@@ -75,6 +75,9 @@ func (c *whatIfCommand) run(ctx context.Context, args []string) error {
 	for _, note := range answer.Notes {
 		fmt.Fprintln(c.std.err, "note:", render.Text(note))
 	}
+	for _, doubt := range answer.Doubts {
+		fmt.Fprintf(c.std.err, "%s: doubt (%s): %s\n", render.Text(doubt.Cause.ID), doubt.Reason, render.Text(doubt.Message))
+	}
 	for _, alert := range answer.Alerts {
 		fmt.Fprintf(c.std.err, "%s: %s (%s): %s\n", render.Text(alert.Cause.ID), alert.Type, alert.Reason, render.Text(alert.Message))
 	}
@@ -86,8 +89,20 @@ func (c *whatIfCommand) run(ctx context.Context, args []string) error {
 
 // setDefaults makes a sheet's rows the account's and today's, and new even if that very sheet has been published.
 func (c *whatIfCommand) setDefaults(ctx context.Context, conn *nats.Conn, id events.AccountID) error {
-	now, err := worker.AskWhatIf(ctx, conn, id, worker.WhatIfRequest{})
-	c.files.Account, c.files.Date, c.files.Batch = id, cmp.Or(c.files.Date, now.BusinessDate), cmp.Or(c.files.Batch, "what-if")
+	now, err := worker.AskAnyWorker(ctx, conn)
+	if errors.Is(err, worker.ErrNoWorker) {
+		return errors.New("no worker is running, or this user may not ask one; start one with 'margind run', or use 'margind replay --account'")
+	}
+	// The first worker to answer may be behind.
+	if book, askErr := worker.AskOverview(ctx, conn); askErr == nil {
+		now.Status = book.Status
+		err = nil
+	}
+	now.Edition = max(now.Edition, events.Edition1)
+	c.files.BeforeSheet = func(sheet *eventfile.Options) { readAsLive(sheet, now.Status) }
+	c.files.Account = id
+	c.files.Date = cmp.Or(c.files.Date, now.BusinessDate)
+	c.files.Batch = cmp.Or(c.files.Batch, "what-if")
 	return err
 }
 
@@ -112,7 +127,10 @@ func (c *whatIfCommand) read(ctx context.Context, id events.AccountID, source st
 			problems.add(record.Place, bad.Message)
 		} else if account := events.AccountOf(record.Input); account != "" && account != id {
 			others++
-		} else if c.request.Events = append(c.request.Events, record.JSON()); len(c.request.Events) > worker.MaxWhatIfEvents {
+		} else {
+			c.request.Events = append(c.request.Events, record.JSON())
+		}
+		if len(c.request.Events) > worker.MaxWhatIfEvents {
 			return fmt.Errorf("%s: a what-if takes at most %d events; use 'margind calc' on an export", record.Place, worker.MaxWhatIfEvents)
 		}
 	}
@@ -153,6 +171,9 @@ func (c *whatIfCommand) print(answer worker.WhatIf) error {
 	row("Requirement", answer.Before.Requirement, answer.Requirement)
 	row("Collateral", answer.Before.Collateral, answer.Collateral)
 	row("Shortfall", answer.Before.Shortfall, answer.Shortfall)
+	for _, w := range answer.Withdrawals {
+		table.Add(render.Withdrawal(w))
+	}
 	if n := len(answer.Calls); n > 0 {
 		last := answer.Calls[n-1]
 		table.Add(fmt.Sprintf("Call %s would be %s. Nothing was stored.", last.CallID, strings.TrimPrefix(string(last.Type), "call.")))

@@ -32,11 +32,11 @@ func newWithdrawals(std stdio) *cobra.Command {
 	return command
 }
 
-func withdrawalCells(output events.Output) []string {
+func withdrawalCells(output events.Output, zone events.TimeZone) []string {
 	w, ok := output.(*events.Withdrawal)
 	if !ok {
 		return []string{"not an answer to a withdrawal: " + string(output.Head().ID)}
 	}
 	answer := strings.TrimPrefix(string(w.Type), "withdrawal.")
-	return []string{render.Moment(w.Time), answer, string(w.Account), string(w.Cause.ID), render.Amount(w.Amount), string(w.Asset), w.Message}
+	return []string{render.Moment(w.Time, zone), answer, string(w.Account), string(w.Cause.ID), render.Amount(w.Amount), string(w.Asset), w.Message}
 }

@@ -57,6 +57,15 @@ groups:
           ) > 0
         labels: {severity: page}
         annotations: {summary: "Events were rejected as {{ $labels.reason }}, and are not in the margins."}
+      - alert: MargindDataDoubted
+        expr: |
+          sum by (reason) (
+            increase(margind_doubts_total[5m]) > 0
+            or (max_over_time(margind_doubts_total[5m]) unless margind_doubts_total offset 5m) > 0
+            or (margind_doubts_total and on (job, instance) time() - process_start_time_seconds < 300)
+          ) > 0
+        labels: {severity: page}
+        annotations: {summary: "Data was doubted as {{ $labels.reason }}, so some margins may rest on wrong figures."}
       - alert: MargindUnsafeMessageIDs
         # A worker that starts counts old inputs again, so only those that have run for a while are heard.
         expr: |

@@ -15,6 +15,7 @@ tests:
       - {series: 'margind_commit_failures_total{instance="a"}', values: 0+1x60}
       - {series: 'margind_parked_trades{instance="a"}', values: 0x60}
       - {series: 'margind_rejections_total{instance="a",reason="invalid"}', values: 3x60}
+      - {series: 'margind_doubts_total{instance="a",reason="price_jump"}', values: 3x60}
       - {series: 'margind_snapshot_failures_total{instance="a"}', values: 1x60}
       - {series: 'process_start_time_seconds{instance="a"}', values: 0x60}
       - {series: 'margind_stuck{instance="a"}', values: 0x60}
@@ -73,6 +74,7 @@ tests:
     interval: 1m
     input_series:
       - {series: 'margind_rejections_total{instance="a",reason="invalid"}', values: 0x39 1x40}
+      - {series: 'margind_doubts_total{instance="a",reason="price_jump"}', values: 0x39 1x40}
       - {series: 'margind_rejections_total{instance="a",reason="stale"}', values: 0x80}
       - {series: 'margind_snapshot_failures_total{instance="a"}', values: 0x39 1x40}
       - {series: 'process_start_time_seconds{instance="a"}', values: 0x80}
@@ -89,6 +91,13 @@ tests:
         exp_alerts:
           - exp_labels: {severity: ticket}
             exp_annotations: {summary: "A snapshot could not be stored or restored, so a restart takes longer."}
+      - {alertname: MargindDataDoubted, eval_time: 39m}
+      - alertname: MargindDataDoubted
+        eval_time: 41m
+        exp_alerts:
+          - exp_labels: {severity: page, reason: price_jump}
+            exp_annotations: {summary: "Data was doubted as price_jump, so some margins may rest on wrong figures."}
+      - {alertname: MargindDataDoubted, eval_time: 47m}
       - {alertname: MargindEventsRejected, eval_time: 47m}
       - {alertname: MargindSnapshotsFailing, eval_time: 75m}
 
@@ -96,6 +105,7 @@ tests:
     interval: 1m
     input_series:
       - {series: 'margind_rejections_total{instance="a",reason="invalid"}', values: _x40 1x40}
+      - {series: 'margind_doubts_total{instance="a",reason="price_jump"}', values: _x40 1x40}
       - {series: 'margind_snapshot_failures_total{instance="a"}', values: _x40 1x40}
       - {series: 'process_start_time_seconds{instance="a"}', values: _x40 0x40}
     alert_rule_test: *fire-at-41m-and-then-clear
@@ -104,6 +114,7 @@ tests:
     interval: 1m
     input_series:
       - {series: 'margind_rejections_total{instance="a",reason="invalid"}', values: 1x80}
+      - {series: 'margind_doubts_total{instance="a",reason="price_jump"}', values: 1x80}
       - {series: 'margind_snapshot_failures_total{instance="a"}', values: 1x80}
       - {series: 'process_start_time_seconds{instance="a"}', values: 0x39 2390x40}
     alert_rule_test: *fire-at-41m-and-then-clear

@@ -112,6 +112,10 @@ type Options struct {
 	// except beside trades or positions, where only one that resembles a known one is.
 	IgnoredColumns []string
 
+	// BeforeSheet, unless nil, may change the options for a file that has turned out to be a sheet.
+	// It serves a caller for whom finding the house's settings takes time.
+	BeforeSheet func(*Options)
+
 	// Warn, unless nil, is told what was assumed or passed over.
 	Warn func(at Place, message string)
 
@@ -189,6 +193,9 @@ func Read(r io.Reader, name string, options Options) iter.Seq2[Record, error] {
 		case isJSON(name, head, from):
 			err = readJSON(textfile.NewReader(raw, from), name, emit)
 		default:
+			if options.BeforeSheet != nil {
+				options.BeforeSheet(&options)
+			}
 			err = readSheet(r, raw, name, options, emit)
 		}
 		if err != nil {

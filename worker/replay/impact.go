@@ -36,6 +36,8 @@ type Impact struct {
 	// ID and Market are those of what was weighed.
 	ID     events.ID
 	Market events.Market
+	// Currency is the house's, and that of every amount.
+	Currency events.Currency
 	// Sequence is that of the last input replayed.
 	Sequence uint64
 	// Days has one day for a change at the end of the log. Otherwise it has each business
@@ -61,7 +63,7 @@ type Day struct {
 	Offsets decimal.Decimal
 }
 
-// Pair is an amount in HUF, without and with the change.
+// Pair is an amount, without and with the change.
 type Pair struct{ Before, After decimal.Decimal }
 
 // Change returns After - Before.
@@ -164,6 +166,7 @@ func (p *Past) weigh(ctx context.Context, unchanged, last uint64, trial Trial) (
 			return Impact{}, err
 		}
 	}
+	w.Currency = w.before.Status().Currency
 	w.closeDay()
 	if len(w.logged[w.Market]) == 0 {
 		w.Notes = append(w.Notes, fmt.Sprintf("The log has no parameters for the market %q; check its name.", w.Market))

@@ -1,5 +1,4 @@
-// Package console serves a read-only web view of the whole book. Any one worker
-// can show it all, since each holds every account.
+// Package console serves a read-only web view of the whole book.
 package console
 
 import (
@@ -12,12 +11,14 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
 	"github.com/margind/margind/cmd/margind/internal/web"
+	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker"
 )
@@ -27,7 +28,7 @@ var files embed.FS
 
 // Config says what a console shows, and to whom.
 type Config struct {
-	Worker    *worker.Worker
+	Book      Book
 	JetStream jetstream.JetStream
 	Access
 	// Now is the time against which calls are overdue. Nil means the clock's.
@@ -36,10 +37,16 @@ type Config struct {
 
 type console struct {
 	Config
+	index      bookIndex
+	largePages largePages
+	doubts     *feed[*events.DataDoubted]
+	alerts     *feed[*events.Alert]
+	answers    *feed[*events.Withdrawal]
+
+	mu sync.Mutex
+	// templates are those for house.
 	templates *template.Template
-	book      bookIndex
-	alerts    *feed[*events.Alert]
-	answers   *feed[*events.Withdrawal]
+	house     render.House
 }
 
 // New returns the console's handler. Its background work ends with ctx.
@@ -50,13 +57,8 @@ func New(ctx context.Context, config Config) http.Handler {
 	}
 	c.alerts = newFeed[*events.Alert](ctx, c.JetStream, events.AllAlerts)
 	c.answers = newFeed[*events.Withdrawal](ctx, c.JetStream, events.AllWithdrawals)
-	c.templates = template.Must(web.Template().Funcs(template.FuncMap{
-		"contract": render.Contract,
-		"charge":   render.Charge,
-		"deposit":  render.Deposit,
-		"scan":     scenarioChart,
-		"overdue":  func(due time.Time) bool { return due.Before(c.Now()) },
-	}).ParseFS(files, "templates/*.html"))
+	c.doubts = newFeed[*events.DataDoubted](ctx, c.JetStream, events.AllDoubts)
+	c.largePages.kept = map[pageKey]keptPage{}
 
 	mux := http.NewServeMux()
 	mux.Handle("GET /static/console.js", http.FileServerFS(files))
@@ -75,6 +77,29 @@ func New(ctx context.Context, config Config) http.Handler {
 	return c.guard(http.NewCrossOriginProtection().Handler(mux))
 }
 
+// templatesFor returns templates that show amounts and times as a house has them.
+func (c *console) templatesFor(house render.House) *template.Template {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.house == house {
+		return c.templates
+	}
+	c.house = house
+	c.templates = template.Must(web.Template(house).Funcs(template.FuncMap{
+		"contract":   render.Contract,
+		"charge":     render.Charge,
+		"deposit":    func(d engine.Deposit) string { return render.Deposit(d, house) },
+		"ages":       func(p engine.Position) string { return render.Ages(p, house.TimeZone) },
+		"atMost":     func(limit, count int) int { return min(limit, count) },
+		"expiry":     render.Expiry,
+		"addon":      render.Addon,
+		"withdrawal": render.Withdrawal,
+		"scan":       scenarioChart,
+		"overdue":    func(due time.Time) bool { return due.Before(c.Now()) },
+	}).ParseFS(files, "templates/*.html"))
+	return c.templates
+}
+
 // page is what every template is given.
 type page[T any] struct {
 	Name string
@@ -87,10 +112,12 @@ type page[T any] struct {
 func show[T any](c *console, name string, load func(*http.Request) (T, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var body bytes.Buffer
+		book, _ := c.Book.Overview(r.Context()) // load meets the same fault, if the page needs the book
+		templates := c.templatesFor(render.HouseOf(book.Status))
 		status := http.StatusOK
 		data, err := load(r)
 		if err == nil {
-			err = c.templates.ExecuteTemplate(&body, name, page[T]{name, !c.Worker.Ready(), data})
+			err = templates.ExecuteTemplate(&body, name, page[T]{name, !c.Book.Ready(), data})
 		}
 		if err != nil {
 			status = http.StatusServiceUnavailable
@@ -98,7 +125,7 @@ func show[T any](c *console, name string, load func(*http.Request) (T, error)) h
 				status = refused.Code
 			}
 			body.Reset()
-			if err := c.templates.ExecuteTemplate(&body, "error", page[string]{Name: name, Data: err.Error()}); err != nil {
+			if err := templates.ExecuteTemplate(&body, "error", page[string]{Name: name, Data: err.Error()}); err != nil {
 				http.Error(w, err.Error(), http.StatusInternalServerError)
 				return
 			}
@@ -119,12 +146,19 @@ type pager struct {
 	Previous, Next string
 }
 
+// pageNumber counts from 1.
+func pageNumber(r *http.Request, key string) int {
+	const beyondAny = 10_000_000
+	number := 1
+	_, _ = fmt.Sscan(r.URL.Query().Get(key), &number) // no number means the first page
+	return min(max(number, 1), beyondAny)
+}
+
 // newPager takes the page number from the query parameter key. One out of range gives the nearest page.
 func newPager(r *http.Request, key string, total int) pager {
-	query, number := r.URL.Query(), 1
-	_, _ = fmt.Sscan(query.Get(key), &number) // no number means the first page
+	query := r.URL.Query()
 	last := max(1, (total+pageRows-1)/pageRows)
-	number = max(1, min(number, last))
+	number := min(pageNumber(r, key), last)
 	link := func(number int) string {
 		if number < 1 || number > last {
 			return ""

@@ -32,7 +32,7 @@ func newSite(t *testing.T, accounts int, access console.Access) *site {
 	s := &site{T: t, js: workertest.Connect(t, server), traffic: workertest.NewTraffic(t, 1, accounts)}
 	w := workertest.StartWorker(t, server, worker.Config{}).AwaitReady()
 	workertest.StartWorker(t, server, worker.Config{}).AwaitReady()
-	s.handler = console.New(t.Context(), console.Config{Worker: w.Worker, JetStream: s.js, Access: access})
+	s.handler = console.New(t.Context(), console.Config{Book: w.Book(), JetStream: s.js, Access: access})
 	workertest.Publish(t, s.js, s.traffic.Opening()...)
 	s.await("/accounts?q=A"+fmt.Sprint(accounts-1), "called")
 	return s

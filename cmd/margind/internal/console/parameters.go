@@ -34,7 +34,8 @@ func (p pendingRow) Difference() decimal.Decimal {
 }
 
 func (c *console) parameters(r *http.Request) (p parametersPage, err error) {
-	if err := c.Worker.View(func(e *engine.Engine, _ uint64) { p.Markets = e.Markets() }); err != nil || len(p.Markets) == 0 {
+	p.Markets, err = c.Book.Markets(r.Context())
+	if err != nil || len(p.Markets) == 0 {
 		return p, err
 	}
 	wanted := events.Market(r.FormValue("market"))

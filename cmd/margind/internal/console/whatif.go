@@ -1,6 +1,7 @@
 package console
 
 import (
+	"context"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
@@ -24,35 +26,55 @@ type whatIfPage struct {
 }
 
 func (c *console) whatIf(r *http.Request) (p whatIfPage, err error) {
-	var today events.Date
-	if err := c.Worker.View(func(e *engine.Engine, _ uint64) { p.Markets, today = e.Markets(), e.Status().BusinessDate }); err != nil {
+	book, err := c.Book.Overview(r.Context())
+	if err != nil {
+		return p, err
+	}
+	p.Markets, err = c.Book.Markets(r.Context())
+	if err != nil {
 		return p, err
 	}
 	r.Body = http.MaxBytesReader(nil, r.Body, events.MaxEventBytes)
 	if err := r.ParseForm(); err != nil {
 		return p, &worker.QueryError{Code: http.StatusRequestEntityTooLarge, Message: "the form cannot be read, or is larger than 1 MiB; try fewer events"}
 	}
-	if p.Form = r.Form; r.Method != http.MethodPost {
+	p.Form = r.Form
+	if r.Method != http.MethodPost {
 		return p, nil
 	}
-	f := form{Values: r.Form, today: today}
+	p.Answer, p.Problem = c.try(r.Context(), form{Values: r.Form, book: book.Status})
+	if p.Problem == nil {
+		p.After = firstPageOf(p.Answer.Explained)
+	}
+	return p, nil
+}
+
+func (c *console) try(ctx context.Context, f form) (*worker.WhatIf, error) {
 	account := events.AccountID(f.field("account"))
 	request, err := f.request(account)
-	if err == nil {
-		var answer worker.WhatIf
-		if answer, err = c.Worker.WhatIf(account, request); err == nil {
-			p.Answer, p.After = &answer, explain(r, answer.Explained)
-			p.After.Holdings.Pager.Next = "" // the result of a form has no address to page by
-		}
+	if err != nil {
+		return nil, err
 	}
-	p.Problem = err
-	return p, nil
+	answer, err := c.Book.WhatIf(ctx, account, request)
+	if err != nil {
+		return nil, err
+	}
+	return &answer, nil
 }
 
 // form turns what was typed into events. The values stay text until the events' own decoder checks them.
 type form struct {
 	url.Values
-	today events.Date
+	book engine.Status
+}
+
+// moment is the time of what is typed. It is the last of the business day, so that no price that is held counts as newer.
+func (f form) moment() time.Time {
+	year, month, day := f.book.BusinessDate.Time().Date()
+	if f.book.Edition == events.Edition1 || f.book.BusinessDate == 0 {
+		return f.book.BusinessDate.Time()
+	}
+	return time.Date(year, month, day+1, 0, 0, 0, -1, f.book.TimeZone.Location())
 }
 
 func (f form) field(name string) string { return strings.TrimSpace(f.Get(name)) }
@@ -84,7 +106,7 @@ func (f form) request(account events.AccountID) (worker.WhatIfRequest, error) {
 		entry := f.with(fields{}, "product", "expiry", "strike", "put_call", "new_price", "volatility_pct")
 		typed = append(typed, fields{"type": events.TypePricesUpdated, "market": market, "prices": []fields{entry}})
 	} else if f.field("volatility_pct") != "" {
-		return request, errors.New("a price entry replaces the earlier one whole, so give the price along with the volatility")
+		return request, errors.New("give the price along with the volatility")
 	}
 	if f.field("quantity")+f.field("price") != "" {
 		trade := fields{"type": events.TypeTradeExecuted, "account": account, "market": market}
@@ -94,7 +116,8 @@ func (f form) request(account events.AccountID) (worker.WhatIfRequest, error) {
 		typed = append(typed, f.with(fields{"type": events.TypeCollateralMoved, "account": account}, "amount"))
 	}
 	for _, event := range typed {
-		event["id"], event["time"] = "what-if-"+strings.ToLower(rand.Text()[:8]), f.today.Time()
+		event["id"] = "what-if-" + strings.ToLower(rand.Text()[:8])
+		event["time"] = f.moment()
 		data, err := json.Marshal(event)
 		if err == nil {
 			_, err = events.Decode(data)
@@ -106,7 +129,10 @@ func (f form) request(account events.AccountID) (worker.WhatIfRequest, error) {
 	}
 
 	if pasted := f.field("events"); pasted != "" {
-		options := eventfile.Options{Market: events.Market(market), Account: account, Date: f.today, Batch: "what-if"}
+		options := eventfile.Options{
+			Market: events.Market(market), Account: account, Date: f.book.BusinessDate, Batch: "what-if",
+			Currency: f.book.Currency, TimeZone: f.book.TimeZone, Edition: f.book.Edition,
+		}
 		for record, err := range eventfile.Read(strings.NewReader(pasted), "pasted", options) {
 			if bad, ok := record.Input.(*events.BadEvent); ok {
 				err = fmt.Errorf("%s: %w", record.Place, bad)

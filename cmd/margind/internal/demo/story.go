@@ -59,7 +59,7 @@ func (s *Stage) tellCall() *events.ParametersChanged {
 	s.startDay(23)
 	s.showMargin("ALFA")
 	raised := s.awaitCall()
-	s.sayf("   %s %s: %s HUF, due %s", raised.Type, raised.CallID, render.Amount(raised.Amount), render.Moment(raised.DueAt))
+	s.sayf("   %s %s: %s HUF, due %s", raised.Type, raised.CallID, render.Amount(raised.Amount), render.Moment(raised.DueAt, events.DefaultTimeZone))
 
 	s.sayf("\n3. At 08:30 ALFA pays in %s HUF.", render.Amount(raised.Amount))
 	s.at(23, 8, 30)

@@ -138,7 +138,7 @@ func Summarize(name string, set *events.ParametersChanged) Summary {
 // WriteTables prints a table for each list that has rows.
 func WriteTables(w io.Writer, change *events.ParametersChanged) error {
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s (%s), effective %s, mode %s. Margins and charges are in HUF.\n", render.Text(change.Market), change.Kind, Effective(change), change.Mode)
+	fmt.Fprintf(&text, "%s (%s), effective %s, mode %s. Margins and charges are in the house's currency.\n", render.Text(change.Market), change.Kind, Effective(change), change.Mode)
 	for _, note := range paramset.ProvenanceOf(change).Notes {
 		fmt.Fprintln(&text, render.Text(note))
 	}

@@ -9,8 +9,10 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/margind/margind/cmd/margind/internal/render"
 	"github.com/margind/margind/cmd/margind/internal/web"
 	"github.com/margind/margind/engine"
+	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker/replay"
 )
 
@@ -23,8 +25,8 @@ const (
 //go:embed report.html
 var pages string
 
-func execute[T any](w io.Writer, name string, data T) error {
-	t, err := web.Template().Funcs(template.FuncMap{
+func execute[T any](w io.Writer, name string, currency events.Currency, data T) error {
+	t, err := web.Template(render.House{Currency: currency}.OrDefault()).Funcs(template.FuncMap{
 		"style":    func() template.CSS { return template.CSS(web.Style) },
 		"summary":  Summary,
 		"callText": CallText,
@@ -61,7 +63,7 @@ func (f Figures) writeHTML(w io.Writer) error {
 	page.Requirements = largest("Largest requirements", "", func(a engine.Summary) decimal.Decimal { return a.Requirement })
 	page.Shortfalls = largest("Largest shortfalls", "up", func(a engine.Summary) decimal.Decimal { return a.Shortfall })
 	page.Listed = first(sorted, listedRows)
-	return execute(w, "figures", page)
+	return execute(w, "figures", f.Currency, page)
 }
 
 type dayPage struct {
@@ -82,7 +84,7 @@ func (r Impact) writeHTML(w io.Writer) error {
 		requirements, shortfalls = append(requirements, dayGroup(day, day.Requirement)), append(shortfalls, dayGroup(day, day.Shortfall))
 	}
 	page.Requirements, page.Shortfalls = web.NewColumns("Total requirement at each close", requirements), web.NewColumns("Total shortfall at each close", shortfalls)
-	return execute(w, "impact", page)
+	return execute(w, "impact", r.Currency, page)
 }
 
 func dayGroup(day replay.Day, amounts replay.Pair) web.Group {

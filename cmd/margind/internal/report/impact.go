@@ -84,7 +84,7 @@ func (r Impact) Heading() string {
 	if r.From != 0 {
 		when = "had it applied from " + r.Days[0].BusinessDate.String()
 	}
-	return fmt.Sprintf("Change %s to %s, %s, on the log up to input %d. Amounts are in HUF.", r.ID, r.Market, when, r.Sequence)
+	return fmt.Sprintf("Change %s to %s, %s, on the log up to input %d. Amounts are in %s.", r.ID, r.Market, when, r.Sequence, r.Currency)
 }
 
 // Summary says in a line what differs on a day.

@@ -4,6 +4,7 @@ package web
 import (
 	_ "embed"
 	"html/template"
+	"time"
 
 	"github.com/shopspring/decimal"
 
@@ -21,14 +22,15 @@ var charts string
 
 // Template returns a new template set that has the shared functions, and the
 // templates "columns" and "bars", which draw a [Columns] and a [Bars].
-func Template() *template.Template {
+func Template(house render.House) *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
-		"amount": render.Amount,
-		"change": render.Change,
-		"moment": render.Moment,
-		"ids":    render.List[events.ID],
-		"number": func(n int) string { return render.Amount(decimal.NewFromInt(int64(n))) },
-		"trend":  Trend,
+		"amount":   render.Amount,
+		"change":   render.Change,
+		"moment":   func(t time.Time) string { return render.Moment(t, house.TimeZone) },
+		"currency": func() events.Currency { return house.Currency },
+		"ids":      render.List[events.ID],
+		"number":   func(n int) string { return render.Amount(decimal.NewFromInt(int64(n))) },
+		"trend":    Trend,
 	}).Parse(charts))
 }
 
