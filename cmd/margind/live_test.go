@@ -25,10 +25,15 @@ type live struct {
 }
 
 func startLive(t *testing.T) live {
+	l, _ := startLiveWith(t, worker.Config{})
+	return l
+}
+
+func startLiveWith(t *testing.T, config worker.Config) (live, *workertest.Worker) {
 	t.Parallel()
 	url := workertest.StartServers(t, 1).URL()
-	workertest.StartWorker(t, url, worker.Config{}).AwaitReady()
-	return live{t, url, workertest.Connect(t, url)}
+	w := workertest.StartWorker(t, url, config).AwaitReady()
+	return live{t, url, workertest.Connect(t, url)}, w
 }
 
 func (l live) run(stdin string, args ...string) result {
@@ -47,9 +52,9 @@ func lines(r result) [][]byte { return enginetest.Lines([]byte(r.out)) }
 func TestWorkedCasesOfflineAndLive(t *testing.T) {
 	for _, c := range enginetest.Cases(t) {
 		t.Run(c.Name, func(t *testing.T) {
-			l := startLive(t)
-			c.CheckOutputs(t, lines(margind(t, "", "calc", "--events", c.InputFile)))
-			c.CheckAccounts(t, lines(margind(t, "", "calc", "--json", c.InputFile)))
+			l, _ := startLiveWith(t, worker.Config{Edition: events.Edition1}) // the cases are those of edition 1
+			c.CheckOutputs(t, lines(margind(t, "", "calc", "--rules", "1", "--events", c.InputFile)))
+			c.CheckAccounts(t, lines(margind(t, "", "calc", "--rules", "1", "--json", c.InputFile)))
 
 			l.run("", "publish", c.InputFile).require(t, 0)
 			workertest.AwaitStored(t, l.js)
@@ -92,7 +97,7 @@ func TestCallsAndAlerts(t *testing.T) {
 		t.Errorf("all the calls are\n%s", all)
 	}
 	l.run("", "alerts").require(t, 0, "trade.parked", `5\x1b[2J`, "unknown_product")
-	l.run("", "status").require(t, 0, "Business date: 2022-02-23", "holds 7 events; the lag is 0")
+	l.run("", "status").require(t, 0, "Business date: 2022-02-23", "holds 8 events; the lag is 0")
 
 	ctx, stop := context.WithCancel(t.Context())
 	followed, code := new(workertest.Buffer), make(chan int)
@@ -110,12 +115,12 @@ func TestCallsAndAlerts(t *testing.T) {
 func TestAccountAndWhatIf(t *testing.T) {
 	l := startLive(t)
 	l.publish(morning)
-	l.run("", "account", "A").require(t, 0, "outright: 10 x 100", "Call A-1", "up to input 7")
+	l.run("", "account", "A").require(t, 0, "outright: 10 x 100", "Call A-1", "up to input 8")
 	l.run("", "account", "Z").require(t, 1, `account "Z" has no accepted event`)
 	l.run("product;quantity;price\n=<X>;-6;1\n", "whatif", "A", "-", "--market", "m").require(t, 0, "-600", "Call A-1 would be cleared")
 	l.run(doubledMargin, "whatif", "A", "-", "--market", "m", "--json").require(t, 0, `"requirement":"2000"`, `"before":{`)
 	l.run("product,quantity,price\nY,1,1\n", "whatif", "A", "-", "--market", "m").require(t, 1, "unknown_product", "1 alert")
-	l.run("", "status").require(t, 0, "holds 7 events")
+	l.run("", "status").require(t, 0, "holds 8 events")
 }
 
 func TestReplayOfAnExportEqualsThatOfTheStream(t *testing.T) {
@@ -124,7 +129,7 @@ func TestReplayOfAnExportEqualsThatOfTheStream(t *testing.T) {
 	workertest.Publish(t, l.js, &nats.Msg{Subject: "margin.v1.in.account.A", Data: []byte("junk\n\xff")})
 	workertest.AwaitStored(t, l.js)
 	export := l.run("", "export")
-	export.require(t, 0, "Exported 8 events")
+	export.require(t, 0, "Exported 9 events")
 	change := userFile(t, "change.csv", doubledMargin)
 	for _, flags := range []string{"--events", "--json", "--until 4", "--account B --explain", "--market m --params " + change} {
 		fromStream := l.run("", append([]string{"replay"}, strings.Fields(flags)...)...)

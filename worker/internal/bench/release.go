@@ -1,7 +1,6 @@
 package main
 
 import (
-	"archive/zip"
 	"bufio"
 	"bytes"
 	"context"
@@ -17,10 +16,8 @@ import (
 	"time"
 
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/release"
 )
-
-// releaseCommit is the baseline "release".
-const releaseCommit = "899bdf8"
 
 const (
 	stopwatchPackage = "./worker/internal/bench/stopwatch"
@@ -37,23 +34,12 @@ func (b *bench) build(ctx context.Context, pkg string) (pair, error) {
 	if _, err := os.Stat(built.present); err == nil {
 		return built, nil
 	}
-	root, err := command(ctx, "", "git", "rev-parse", "--show-toplevel")
-	if err != nil {
-		return built, err
-	}
-	present := strings.TrimSpace(string(root))
 	released := name + "-source"
-	archive := released + ".zip"
-	if _, err := command(ctx, present, "git", "archive", "-o", archive, releaseCommit); err != nil {
-		return built, fmt.Errorf("the baseline needs a clone with its history: %w", err)
-	}
-	files, err := zip.OpenReader(archive)
+	present, err := release.Extract(ctx, released)
 	if err != nil {
 		return built, err
 	}
-	defer files.Close()
-	err = errors.Join(os.CopyFS(released, files), os.CopyFS(filepath.Join(released, stopwatchPackage), os.DirFS(filepath.Join(present, stopwatchPackage))))
-	if err != nil {
+	if err := os.CopyFS(filepath.Join(released, stopwatchPackage), os.DirFS(filepath.Join(present, stopwatchPackage))); err != nil {
 		return built, err
 	}
 	if _, err := command(ctx, released, "go", "build", "-o", built.release, pkg); err != nil {
