@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"github.com/shopspring/decimal"
 
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/events/client"
@@ -29,6 +30,10 @@ type guarded struct {
 }
 
 func newGuarded(t *testing.T, options ...func(*server.Options)) *guarded {
+	return newGuardedWith(t, worker.Config{SnapshotEvents: 1}, options...)
+}
+
+func newGuardedWith(t *testing.T, config worker.Config, options ...func(*server.Options)) *guarded {
 	t.Parallel()
 	shipped, err := server.ProcessConfigFile("nats/cluster.conf")
 	must(t, err)
@@ -39,7 +44,7 @@ func newGuarded(t *testing.T, options ...func(*server.Options)) *guarded {
 	options = append(options, func(o *server.Options) { o.Accounts, o.Users = shipped.Accounts, shipped.Users })
 	g.url = workertest.StartServers(t, 1, options...).URL()
 	g.admin = connect(t, g.url, "admin")
-	g.worker = workertest.StartWorker(t, g.url, worker.Config{SnapshotEvents: 1}, as("worker")...).AwaitReady()
+	g.worker = workertest.StartWorker(t, g.url, config, as("worker")...).AwaitReady()
 	opening := g.traffic.Opening()
 	g.await("statements:", "consumers")
 	g.command("ops", "publish", g.file(opening[:3]...))
@@ -120,7 +125,7 @@ func TestEachUserCanDoItsJob(t *testing.T) {
 	for line, want := range map[string]string{
 		"calls": "A0-1", "calls --all": "A2-1", "alerts": "No alerts", "status": "ready", "consumers": "calls: on margin.v1.out.call.*, with 0 unread",
 		"account A1": "1 000", "whatif A1 " + change: "2 000", "export": "Exported 7", "replay --params " + change: "3 change",
-		"replay --verify": "Verified 3",
+		"replay --verify": "Verified 3", "publish --check " + change: "3 changed", "upgrade": "already under edition 2",
 	} {
 		g.await(want, strings.Fields(line)...)
 	}
@@ -150,6 +155,16 @@ func TestEachUserCanDoItsJob(t *testing.T) {
 	if log := g.worker.Log.String() + second.Log.String(); strings.Contains(log, "Violation") {
 		t.Errorf("a worker lacks a permission:\n%s", log)
 	}
+}
+
+func TestOpsCanUpgradeAndThePlatformIsNotHeldUp(t *testing.T) {
+	g := newGuardedWith(t, worker.Config{Edition: events.Edition1})
+	g.await("under edition 2", "upgrade")
+	deposit := g.file(workertest.Messages(t, &events.CollateralMoved{Header: g.traffic.Head(), Account: "A0", Amount: decimal.NewFromInt(1)})...)
+	if out := g.command("platform", "publish", "--strict", deposit); !strings.Contains(out, "this user may not") || !strings.Contains(out, "Published 1") {
+		t.Errorf("the platform is told\n%s", out)
+	}
+	workertest.CheckExactlyOnce(t, g.admin)
 }
 
 func TestReadersCanAcknowledgeInTheSecondForm(t *testing.T) {

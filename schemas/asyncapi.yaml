@@ -418,7 +418,8 @@ components:
     trialRequest:
       summary: A line of settings, which may be {}, and then input events as JSON Lines.
       description: |
-        max_accounts has the events tried on the markets alone if the book is larger. patience_ms limits the work.
+        max_accounts has the events tried on the markets alone if the book is larger, and ends the trial at a void.
+        patience_ms limits the work.
         Events that exceed one message are cut anywhere into parts with the same id. Each part gives its offset
         in bytes, and all but the last say "more": true, and are answered with {}.
       contentType: application/jsonl

@@ -92,25 +92,35 @@ func (w *Worker) whatIf(ctx context.Context, id events.AccountID, request WhatIf
 	if err != nil {
 		return WhatIf{}, err
 	}
-	finish, sequence, err := hold(w, func(e *engine.Engine) func() *engine.Engine { return e.ForkFor(id, inputs) })
+	fork, err := w.forkFor(ctx, id, inputs)
 	if err != nil {
 		return WhatIf{}, err
 	}
-	fork := finish()
 	before, _ := fork.Account(id)
 	answer := WhatIf{Before: before.Figures, Calls: []*events.Call{}, Alerts: []*events.Alert{}, Notes: []string{}}
-	answer.Sequence = sequence
+	answer.Sequence = fork.sequence
 	for _, in := range inputs {
-		if err := ctx.Err(); err != nil {
+		if err := errors.Join(answer.try(fork, in, request.InForceNow), ctx.Err()); err != nil {
 			return WhatIf{}, err
 		}
-		answer.try(fork, in, request.InForceNow)
 	}
 	if others := len(request.Events) - len(inputs); others > 0 {
 		answer.Notes = append(answer.Notes, fmt.Sprintf("passed over the events of other accounts: %d", others))
 	}
 	answer.Explanation, _ = fork.Explain(id)
 	return answer, nil
+}
+
+func (w *Worker) forkFor(ctx context.Context, id events.AccountID, inputs []events.Input) (scratch, error) {
+	book, err := w.Book().Overview(ctx)
+	if err != nil {
+		return scratch{}, err
+	}
+	if needsHistory(book, inputs) {
+		return w.rebuild(ctx, book.Sequence, func(account events.AccountID) bool { return account == id })
+	}
+	finish, sequence, _ := hold(w, func(e *engine.Engine) func() *engine.Engine { return e.ForkFor(id, inputs) })
+	return scratch{Engine: finish(), sequence: sequence}, nil
 }
 
 // inputsOf leaves out the events of other accounts.
@@ -130,15 +140,19 @@ func (r WhatIfRequest) inputsOf(id events.AccountID) (inputs []events.Input, _ e
 	return inputs, nil
 }
 
-func (answer *WhatIf) try(fork *engine.Engine, in events.Input, inForceNow bool) {
+func (answer *WhatIf) try(fork scratch, in events.Input, inForceNow bool) (err error) {
 	var outputs []events.Output
 	today := fork.Status().BusinessDate
 	change, isChange := in.(*events.ParametersChanged)
-	if isChange && inForceNow && today != 0 {
+	isBroughtForward := isChange && inForceNow && today != 0
+	if isBroughtForward {
 		change.EffectiveDate = today
+	}
+	// A void rebuilds the book from events, so beside one a change is tried as an event too.
+	if isBroughtForward && fork.history == nil {
 		outputs = fork.Suppose(change)
 	} else {
-		outputs = fork.Apply(in)
+		outputs, err = fork.apply(in)
 	}
 	if isChange && change.EffectiveDate > today {
 		answer.Notes = append(answer.Notes, fmt.Sprintf("parameter change %q waits for %s; ask for it to be in force now to see its effect", change.ID, change.EffectiveDate))
@@ -158,6 +172,7 @@ func (answer *WhatIf) try(fork *engine.Engine, in events.Input, inForceNow bool)
 	if adjusted, ok := in.(*events.ContractsAdjusted); ok && adjusted.EffectiveDate > today {
 		answer.Notes = append(answer.Notes, fmt.Sprintf("adjustment %q waits for %s; add that day's day.started to see its effect", adjusted.ID, adjusted.EffectiveDate))
 	}
+	return err
 }
 
 // answerQueries serves request/reply. Every worker hears each request, and only an account's owner answers.

@@ -41,7 +41,7 @@ func TestOnlyTheOwnerAnswersAndItsAnswerIsCurrent(t *testing.T) {
 		s.must(s.js.Conn().PublishRequest("margin.v1.query.account."+string(id), "replies", nil))
 		workertest.Publish(t, s.js, workertest.Messages(t, s.trade(id, ""))...)
 		a, err := worker.AskAccount(t.Context(), s.js.Conn(), id)
-		if err != nil || a.Requirement.IntPart() != 1500 || a.Sequence != uint64(12+i) || a.Call.Revision != 2 {
+		if err != nil || a.Requirement.IntPart() != 1500 || a.Sequence != uint64(13+i) || a.Call.Revision != 2 {
 			t.Fatalf("%s: got %+v, %v", id, a, err)
 		}
 	}

@@ -45,8 +45,8 @@ func TestAWorkerRefusesDamagedStreams(t *testing.T) {
 		want   string
 	}{
 		"input purged":             {func(s *site) { s.must(s.stream(in).Purge(s.Context())) }, "MARGIN_IN was purged or truncated"},
-		"input truncated":          {func(s *site) { s.must(s.stream(in).Purge(s.Context(), jetstream.WithPurgeKeep(5))) }, "holds 5 of its 13 messages"},
-		"one input deleted":        {func(s *site) { s.must(s.stream(in).DeleteMsg(s.Context(), 7)) }, "holds 12 of its 13 messages"},
+		"input truncated":          {func(s *site) { s.must(s.stream(in).Purge(s.Context(), jetstream.WithPurgeKeep(5))) }, "holds 5 of its 14 messages"},
+		"one input deleted":        {func(s *site) { s.must(s.stream(in).DeleteMsg(s.Context(), 7)) }, "holds 13 of its 14 messages"},
 		"input deleted":            {func(s *site) { s.must(s.js.DeleteStream(s.Context(), in)) }, "MARGIN_IN was deleted"},
 		"input re-created":         {func(s *site) { s.recreate(in) }, "re-created"},
 		"input made longer":        {func(s *site) { s.recreate(in); s.publish(100) }, "MARGIN_IN was re-created"},
@@ -70,7 +70,7 @@ func TestAWorkerRefusesDamagedStreams(t *testing.T) {
 					t.Errorf("a %s worker ended with %v, want %q", when, err, c.want)
 				}
 			}
-			if applied := s.worker.Status().Sequence; applied != 13 {
+			if applied := s.worker.Status().Sequence; applied != 14 {
 				t.Errorf("the worker went on to input %d", applied)
 			}
 		}

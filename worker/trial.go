@@ -22,7 +22,7 @@ const (
 type Trial struct {
 	// Before is the book that they were tried on.
 	Before Overview `json:"before"`
-	// Tried counts the events that were tried. It stops short at an event.voided, which needs the log's history.
+	// Tried counts the events that were tried. With [TrialRequest.MaxAccounts] it stops short at an event.voided.
 	Tried int `json:"tried"`
 	// Market holds what concerns no account.
 	Market   Findings `json:"market"`
@@ -77,17 +77,25 @@ func (w *Worker) trial(ctx context.Context, inputs []events.Input, maxAccounts i
 	if err != nil || len(inputs) == 0 {
 		return Trial{Before: before}, err
 	}
+	if maxAccounts == 0 && needsHistory(before, inputs) {
+		rebuilt, err := w.rebuild(ctx, before.Sequence, nil)
+		if err != nil {
+			return Trial{}, err
+		}
+		return tryOn(ctx, rebuilt, inputs)
+	}
 	if maxAccounts > 0 && before.Accounts > maxAccounts {
 		fork, sequence, _ := hold(w, func(e *engine.Engine) func() *engine.Engine { return e.ForkFor("", inputs) })
 		before.Sequence = sequence
 		trial := Trial{Before: before}
-		return trial, trial.apply(ctx, fork(), inputs, false)
+		err := trial.apply(ctx, scratch{Engine: fork()}, inputs, false)
+		return trial, err
 	}
 	copied, sequence, err := w.copyFor(ctx, inputs)
 	if err != nil {
 		return Trial{}, err
 	}
-	return tryOn(ctx, copied, sequence, inputs)
+	return tryOn(ctx, scratch{Engine: copied, sequence: sequence}, inputs)
 }
 
 // copyFor holds the engine for a few accounts at a time, so trades go on in between.
@@ -114,9 +122,8 @@ func (w *Worker) copyFor(ctx context.Context, inputs []events.Input) (_ *engine.
 	return copying.Finish(), sequence, nil
 }
 
-// tryOn changes e, which reflects the log up to a sequence.
-func tryOn(ctx context.Context, e *engine.Engine, sequence uint64, inputs []events.Input) (Trial, error) {
-	trial := Trial{Before: Overview{sequence, e.Status()}}
+func tryOn(ctx context.Context, e scratch, inputs []events.Input) (Trial, error) {
+	trial := Trial{Before: Overview{e.sequence, e.Status()}}
 	calls := e.OpenCalls()
 	if err := trial.apply(ctx, e, inputs, true); err != nil {
 		return Trial{}, err
@@ -129,16 +136,20 @@ func tryOn(ctx context.Context, e *engine.Engine, sequence uint64, inputs []even
 	return trial, nil
 }
 
-func (t *Trial) apply(ctx context.Context, e *engine.Engine, inputs []events.Input, withAccounts bool) error {
+func (t *Trial) apply(ctx context.Context, e scratch, inputs []events.Input, withAccounts bool) error {
 	for i, in := range inputs {
-		if in.Type() == events.TypeEventVoided && e.Status().Edition > events.Edition1 || ctx.Err() != nil {
+		if isVoid(in) && e.history == nil && e.Status().Edition > events.Edition1 || ctx.Err() != nil {
 			break
 		}
 		t.Tried++
 		if !withAccounts && events.AccountOf(in) != "" {
 			continue
 		}
-		for _, output := range e.Apply(in) {
+		outputs, err := e.apply(in)
+		if err != nil {
+			return err
+		}
+		for _, output := range outputs {
 			if output.Head().Account == "" {
 				t.Market.add(i, output)
 			} else if withAccounts {

@@ -30,7 +30,7 @@ const (
 type TrialRequest struct {
 	// Lines are input events as JSON Lines. With none, the answer has only [Trial.Before].
 	Lines []byte
-	// MaxAccounts, unless 0, has the events tried on the markets alone if the book has more accounts, which is far quicker.
+	// MaxAccounts, unless 0, keeps the trial short: a book with more accounts is tried on its markets alone, and no void is tried.
 	MaxAccounts int
 }
 

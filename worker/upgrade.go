@@ -58,7 +58,7 @@ func PlanUpgrade(ctx context.Context, js jetstream.JetStream) (plan Upgrade, err
 
 	plan.Adoption = adoptionAt(time.Now(), plan.Trial.Before.Status)
 	if replayed != nil {
-		plan.Trial, err = tryOn(ctx, replayed, plan.Trial.Before.Sequence, []events.Input{plan.Adoption})
+		plan.Trial, err = tryOn(ctx, scratch{Engine: replayed, sequence: plan.Trial.Before.Sequence}, []events.Input{plan.Adoption})
 		return plan, err
 	}
 	data, err := events.Encode(plan.Adoption)

@@ -191,7 +191,7 @@ func TestWorkersShareThePartitionsAsTheyComeAndGo(t *testing.T) {
 
 	fleet, err := worker.FleetStatus(t.Context(), s.js)
 	s.must(err)
-	if fleet.Lag != 0 || fleet.Inputs != 3103 || fleet.BusinessDate == 0 || fleet.Partitions[3].Owner != third.Status().Worker {
+	if fleet.Lag != 0 || fleet.Inputs != 3104 || fleet.BusinessDate == 0 || fleet.Partitions[3].Owner != third.Status().Worker {
 		t.Errorf("the fleet's status is %+v", fleet)
 	}
 }

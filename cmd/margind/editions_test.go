@@ -125,3 +125,16 @@ func TestWhatIfTakesTheEventsOfEdition2(t *testing.T) {
 		l.await(quoted(event), "whatif A -", text).require(t, 0)
 	}
 }
+
+func TestAVoidCanBeTried(t *testing.T) {
+	l := startLive(t)
+	l.publish(morning)
+	change := quoted(`{'type':'parameters.changed','id':'q','time':'2022-02-23T11:00:00Z','market':'m','kind':'cash',`+
+		`'effective_date':'2022-02-23','mode':'amend','products':[{'code':'=<X>','margin':200}]}`) + "\n"
+	void := quoted(`{'type':'event.voided','id':'v','time':'2022-02-23T12:00:00Z','event_id':'q'}`)
+	l.await(void, "publish --check -", "stdin:1: would be rejected (invalid)")
+	l.await(change+void, "publish --check -", "Impact: 0 calls opened, 0 changed, 0 cleared.")
+	l.publish(change)
+	l.await(void, "publish --check -", "Impact: 0 calls opened, 1 changed, 1 cleared")
+	l.await(void, "whatif A - --json", `"requirement":"1000"`).require(t, 0, `"requirement":"2000"`)
+}

@@ -60,7 +60,7 @@ The engine may still reject a stored event, or park a trade: see 'margind alerts
 	flags := command.Flags()
 	flags.BoolVar(&p.check, "check", false, "only check the files and, if a server is named, try them; this needs no server")
 	flags.BoolVar(&p.strict, "strict", false, "try account events too, and send nothing if any event would be rejected or doubted")
-	flags.BoolVar(&p.yes, "yes", false, "do not ask")
+	flags.BoolVarP(&p.yes, "yes", "y", false, "do not ask")
 	flags.BoolVar(&p.asJSON, "json", false, "print the counts as JSON")
 	p.files.register(flags)
 	p.server.register(flags)

@@ -134,7 +134,7 @@ func (p *publishCommand) confirms(ctx context.Context, question string) bool {
 			std.in = terminal
 		}
 	}
-	return !std.canAsk() || std.agrees(ctx, question)
+	return !isTerminal(std.err) || std.confirm(ctx, question)
 }
 
 func (p *publishCommand) askTrial(ctx context.Context, c *candidates) (worker.Trial, error) {
@@ -165,7 +165,7 @@ func (p *publishCommand) showTrial(c *candidates, trial worker.Trial) {
 	out := p.std.err
 	printFindings(out, trial, func(event int) string { return c.kept[event].at.String() })
 	if trial.Tried < len(c.kept) {
-		fmt.Fprintf(out, "note: %s: this void, and what follows it, were not tried; 'margind void --check' shows a void's impact\n", c.kept[trial.Tried].at)
+		fmt.Fprintf(out, "note: %s: this void, and what follows it, were not tried; --strict or --check tries them\n", c.kept[trial.Tried].at)
 	}
 	if c.lacksAccounts && c.accountEvents > 0 {
 		fmt.Fprintf(out, "note: the trial left out the files' %s, which are too many\n", render.Count(c.accountEvents, "account event"))

@@ -7,18 +7,14 @@ import (
 	"os"
 	"slices"
 	"strings"
-
-	"golang.org/x/term"
 )
 
-// canAsk reports whether someone is at a terminal, to see a question and to answer it.
-func (std stdio) canAsk() bool {
-	file, ok := std.in.(*os.File)
-	return ok && term.IsTerminal(int(file.Fd())) && isTerminal(std.err)
-}
-
-// agrees asks a question, and takes anything but a yes for a no.
-func (std stdio) agrees(ctx context.Context, question string) bool {
+// confirm asks a question if standard input is a terminal, and otherwise takes the answer to be yes.
+func (std stdio) confirm(ctx context.Context, question string) bool {
+	in, isFile := std.in.(*os.File)
+	if !isFile || !isTerminal(in) {
+		return true
+	}
 	fmt.Fprintf(std.err, "%s [y/N] ", question)
 	answers := make(chan string, 1)
 	go func() {

@@ -36,7 +36,7 @@ Such a worker, started later, stops. Running it again is harmless.`,
 	flags := command.Flags()
 	c.server.register(flags)
 	flags.BoolVar(&c.check, "check", false, "only show what would change")
-	flags.BoolVar(&c.yes, "yes", false, "do not ask")
+	flags.BoolVarP(&c.yes, "yes", "y", false, "do not ask")
 	flags.BoolVar(&c.asJSON, "json", false, "print what would change as one line of JSON")
 	return command
 }
@@ -62,7 +62,7 @@ func (c *upgradeCommand) run(ctx context.Context, _ []string) error {
 		return nil
 	}
 	question := fmt.Sprintf("Adopt edition %d? This cannot be undone.", plan.Adoption.Edition)
-	if !c.yes && c.std.canAsk() && !c.std.agrees(ctx, question) {
+	if !c.yes && !c.std.confirm(ctx, question) {
 		return errors.New("not confirmed; nothing was changed")
 	}
 	sequence, err := plan.Make(ctx, js)

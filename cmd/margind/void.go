@@ -1,12 +1,10 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -136,24 +134,4 @@ func (c *voidCommand) publish(ctx context.Context, js jetstream.JetStream, impac
 	}
 	_, err = fmt.Fprintf(c.std.err, "Voided %s by %s, input %d.\n", render.Text(c.void.EventID), c.void.ID, receipt.Sequence)
 	return err
-}
-
-// confirm asks a question if standard input is a terminal, and otherwise takes the answer to be yes.
-func (std stdio) confirm(ctx context.Context, question string) bool {
-	in, isFile := std.in.(*os.File)
-	if !isFile || !isTerminal(in) {
-		return true
-	}
-	fmt.Fprintf(std.err, "%s [y/N] ", question)
-	answered := make(chan string, 1)
-	go func() {
-		line, _ := bufio.NewReader(in).ReadString('\n') // no answer is a no
-		answered <- strings.ToLower(strings.TrimSpace(line))
-	}()
-	select {
-	case answer := <-answered:
-		return answer == "y" || answer == "yes"
-	case <-ctx.Done():
-		return false
-	}
 }

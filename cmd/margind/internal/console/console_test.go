@@ -176,5 +176,5 @@ func TestWhatIfForm(t *testing.T) {
 			t.Errorf("%.60s: no %s in\n%.3000s", form, want, body)
 		}
 	}
-	s.await("/fleet", "4 inputs")
+	s.await("/fleet", "5 inputs")
 }
