@@ -16,6 +16,9 @@ func (b *Book) Follow() {
 	if b.input.roll != nil {
 		b.beginDay()
 	}
+	if b.rehearsal == nil {
+		b.affectHolders(c.Touched) // before an account is entered, which would renew valuations whose moves are still needed
+	}
 	for _, product := range c.Resized {
 		b.doubtSize(product)
 	}
@@ -24,9 +27,6 @@ func (b *Book) Follow() {
 	}
 	for _, asset := range c.Valued {
 		b.revalueHolders(asset)
-	}
-	if b.rehearsal == nil {
-		b.affectHolders(c.Touched)
 	}
 	if c.AffectsAll {
 		b.affectAll()

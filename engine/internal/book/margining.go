@@ -149,16 +149,12 @@ func (b *Book) refreshTouched(a *Account, touched []market.Touch) {
 }
 
 func (b *Book) refreshAll(a *Account) {
-	var total exposure
 	for i := range a.positionAccounts {
 		pa := &a.positionAccounts[i]
 		var credited events.Market     // whose credited holdings have just been done together
 		var clusters []*market.Cluster // of several products, and done
 		for h := range pa.holdings {
 			p := b.market.Product(h.product)
-			for _, position := range h.positions {
-				total = total.plus(exposureOf(a.cells.Get(position.quantity), p))
-			}
 			if p.ChangedAt <= a.marginedAt || p.Terms.EarnsCredit && p.Market == credited {
 				continue
 			}
@@ -174,7 +170,9 @@ func (b *Book) refreshAll(a *Account) {
 			}
 		}
 	}
-	a.exposure = total
+	if a.marginedAt < b.slack.reweighedAt || a.marginedAt == 0 || a.exposure == unbounded {
+		b.measureExposure(a)
+	}
 }
 
 // forgetMargins makes the next refresh start from nothing.

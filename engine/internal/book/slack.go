@@ -16,6 +16,8 @@ import (
 // collateral covers that, it has no output, and its figures can wait until someone reads or changes it.
 type slack struct {
 	drift drift
+	// reweighedAt is the generation of the last event that may have changed a product's margin.
+	reweighedAt uint64
 	// safeUntil is, for each account, the last drift that its spare collateral covers.
 	safeUntil []drift
 	// deferred are the accounts whose figures are out of date.
@@ -62,6 +64,15 @@ func (e exposure) moved(before, after exact.Num, p *market.Product) exposure {
 		return unbounded
 	}
 	return (e - former).plus(exposureOf(after, p))
+}
+
+func (b *Book) measureExposure(a *Account) {
+	a.exposure = 0
+	for _, h := range a.holdings {
+		for _, position := range h.positions {
+			a.exposure = a.exposure.plus(exposureOf(a.cells.Get(position.quantity), b.market.Product(h.product)))
+		}
+	}
 }
 
 // stepOf turns one contract's move into a part of its product's margin, rounded up.
@@ -143,6 +154,7 @@ func (b *Book) revalue(touched []market.Touch) []drift {
 		switch {
 		case !t.IsRepriced:
 			steps[i] = noBound
+			b.slack.reweighedAt = b.market.Generation
 		case !p.Terms.IsDerivative && len(b.holders.of(t.Product)) > 0:
 			move, isBounded := b.market.SpotMove(t)
 			steps[i] = stepOf(move, isBounded, p)
