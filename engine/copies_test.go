@@ -17,7 +17,7 @@ import (
 // byAccount keeps the order within each account, which is all that shards promise.
 func byAccount(outputs []events.Output) []events.Output {
 	slices.SortStableFunc(outputs, func(a, b events.Output) int { return cmp.Compare(a.Head().Account, b.Head().Account) })
-	return outputs
+	return append([]events.Output{}, outputs...)
 }
 
 func TestShardsEqualTheWhole(t *testing.T) {

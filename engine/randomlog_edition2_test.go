@@ -7,7 +7,11 @@ import (
 	"github.com/margind/margind/events"
 )
 
+// adopt keeps adjustments from reaching back into edition 1, whose closes the engine has not kept.
 func (g *generator) adopt() {
+	if len(g.log) > 0 {
+		g.adjustedUntil = max(g.adjustedUntil, g.today)
+	}
 	g.add(&events.RulesAdopted{Edition: events.Edition2})
 	g.isAdopted = true
 }

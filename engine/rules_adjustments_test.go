@@ -98,6 +98,13 @@ func TestAdjustmentsOfDerivatives(t *testing.T) {
 			price IDX 2024-06-21 at 16
 			day 2024-03-07
 			> statement.issued, settlement: 3000`},
+		{"a later trade keeps its premium where no roll could settle it", `
+			amend products: [{code: OIL, margin: 500}]
+			buy 1 OIL 2024-06-21 call 100 at 4
+			day 2024-03-05
+			> data.doubted, reason: no_price
+			adjust-on 2024-03-04 product: OIL, new_product: IDX
+			= variation_margin: 0`},
 		{"a late adjustment does not bring back an option that has lapsed", `
 			buy 1 IDX 2024-03-04 call 100 at 1
 			price IDX 2024-03-04 at 90

@@ -105,12 +105,13 @@ func (b *Book) setApart(part *adjustable, adjusting *market.Adjusting, r *record
 		return
 	}
 	// A roll may have left the trade in the position at another cost than its own.
-	if r.daysOld() > 0 && b.market.Product(part.contract.Product).Terms.IsDerivative {
+	terms := b.market.TermsOf(part.contract)
+	if r.daysOld() > 0 && terms.IsDerivative {
 		if !part.isHeld {
 			booked = 0 // a closed position is settled even with no price, so its cost says nothing: go by the last close
 		}
 		price, wasCarried := b.market.QuoteBefore(adjusting, part.contract).CarriedAt(booked)
-		if part.contract.IsOption() {
+		if part.contract.IsOption() && !terms.PointValue.IsZero() {
 			lot.Cost = exact.Num{}
 		} else if wasCarried {
 			lot = market.LotAt(lot.Quantity, price)

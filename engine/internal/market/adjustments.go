@@ -191,7 +191,9 @@ func (c Carry) Plus(d Carry) Carry { return Carry{c.Moved.Add(d.Moved), c.Paid.A
 
 // CarryOf follows a lot through the rolls from the day of its booking on.
 func (s *State) CarryOf(a *Adjusting, c Contract, m Mapping, lot Lot, booked events.Date) (carry Carry) {
-	if c.IsOption() && a.Date() <= booked && booked < s.Date && !s.TermsOf(c).IsFuturesStyle {
+	terms := s.TermsOf(c)
+	paysPremium := c.IsOption() && !terms.IsFuturesStyle && !terms.PointValue.IsZero()
+	if paysPremium && a.Date() <= booked && booked < s.Date {
 		return Carry{Moved: lot.Cost.Neg(), Paid: lot.Cost.Neg()} // its premium, taken to have been paid at the present size
 	}
 	sizeNow := s.products[m.To.Product].contractSize
