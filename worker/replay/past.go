@@ -114,6 +114,11 @@ func (p *Past) Holding(holds func(events.AccountID) bool) *Past {
 	return &Past{log: p.log.Holding(holds), options: p.options}
 }
 
+// OfAccount is [Past.Holding] for one account, and faster: its inputs may leave out those of any other.
+func (p *Past) OfAccount(id events.AccountID) *Past {
+	return &Past{log: p.log.OfAccount(id), options: p.options}
+}
+
 // Find returns the last sequence within a limit. For a log of unknown length it may lie past the end.
 //
 // A business date's close is the last point at which the date is no later. So a day.started that

@@ -52,6 +52,8 @@ type Log struct {
 	file  iter.Seq2[engine.Logged, error]
 
 	isMarketOnly bool
+	// onlySubject, unless empty, is that of the one account whose inputs are needed.
+	onlySubject string
 }
 
 // Start is a point from which the log can be replayed.
@@ -188,6 +190,13 @@ func (l *Log) Holding(holds func(events.AccountID) bool) *Log {
 	narrowed := *l
 	narrowed.Engine.Holds = holds
 	return &narrowed
+}
+
+// OfAccount returns the same log for engines that keep one account. Its inputs may leave out those of any other.
+func (l *Log) OfAccount(id events.AccountID) *Log {
+	narrowed := l.Holding(func(other events.AccountID) bool { return other == id })
+	narrowed.onlySubject = events.Subject(&events.TradeExecuted{Account: id})
+	return narrowed
 }
 
 // MarketOnly returns the same log for engines that keep no account.

@@ -83,6 +83,9 @@ func (l *Log) readStored(ctx context.Context, s span, take func(uint64, events.I
 	if s.marketOnly {
 		return l.readMarket(ctx, after, s, take)
 	}
+	if l.onlySubject != "" {
+		return l.readAccount(ctx, after, s, take)
+	}
 	for batch, err := range l.store.Events(ctx, after, s.last, store.GiveUpAfter(Patience)) {
 		for i := 0; i < len(batch.Inputs) && err == nil; i++ {
 			err = take(batch.Places[i].Sequence, batch.Inputs[i])
@@ -102,17 +105,33 @@ func (l *Log) readMarket(ctx context.Context, after store.Mark, s span, take fun
 	if err != nil || end <= after.Sequence {
 		return err
 	}
+	isWanted := func(m store.Message) bool { return m.Sequence <= s.last }
+	return readSome(ctx, l.store.ReadMarket, after, min(end, s.last), isWanted, take)
+}
+
+// readAccount spares the decoding of other accounts' inputs. It keeps the last one, which shows how far the reading has come.
+func (l *Log) readAccount(ctx context.Context, after store.Mark, s span, take func(uint64, events.Input) error) error {
+	isWanted := func(m store.Message) bool {
+		return m.Subject == l.onlySubject || store.IsMarketInput(m.Subject) || m.Sequence == s.last
+	}
+	return readSome(ctx, l.store.ReadInput, after, s.last, isWanted, take)
+}
+
+// readSome decodes the wanted messages of a reading, which ends with the first that is not before last.
+func readSome(ctx context.Context, read func(context.Context, store.Mark, store.Reading) error, after store.Mark, last uint64,
+	isWanted func(store.Message) bool, take func(uint64, events.Input) error,
+) error {
 	// The reader hands messages over on a goroutine of its own, and take must run on the caller's.
 	ctx, cancel := context.WithCancel(ctx)
 	queue := make(chan store.Message, 16)
 	var failure error
 	go func() {
 		defer close(queue)
-		failure = l.store.ReadMarket(ctx, after, store.Reading{Retry: store.GiveUpAfter(Patience), Handle: func(m store.Message) error {
-			if m.Sequence <= s.last {
+		failure = read(ctx, after, store.Reading{Retry: store.GiveUpAfter(Patience), Handle: func(m store.Message) error {
+			if isWanted(m) {
 				queue <- m
 			}
-			if m.Sequence >= min(end, s.last) {
+			if m.Sequence >= last {
 				return store.ErrStop
 			}
 			return nil
