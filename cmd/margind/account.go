@@ -14,13 +14,20 @@ import (
 
 func newAccount(std stdio) *cobra.Command {
 	var server natsFlags
+	var change sinceFlags
 	var asJSON bool
 	command := &cobra.Command{
 		Use:     "account ID",
 		Short:   "Explain an account's live figures, down to product, scenario and parameter",
-		Example: "  margind account ALFA\n  margind account ALFA --json",
+		Example: "  margind account ALFA\n  margind account ALFA --json\n  margind account ALFA --since 2022-02-23\n  margind account ALFA --format html > statement.html",
 		Args:    cobra.ExactArgs(1),
 		RunE: action(func(ctx context.Context, args []string) error {
+			if asJSON {
+				change.format = accountJSON
+			}
+			if change.isAsked() {
+				return change.print(ctx, std, &server, events.AccountID(args[0]))
+			}
 			js, err := server.connect(std)
 			if err != nil {
 				return err
@@ -30,7 +37,7 @@ func newAccount(std stdio) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if asJSON {
+			if change.format == accountJSON {
 				return json.NewEncoder(std.out).Encode(account)
 			}
 			if err := render.Explanation(std.out, account.Explanation); err != nil {
@@ -41,6 +48,7 @@ func newAccount(std stdio) *cobra.Command {
 		}),
 	}
 	server.register(command.Flags())
+	change.register(command.Flags())
 	command.Flags().BoolVar(&asJSON, "json", false, "print one line of JSON")
 	return command
 }

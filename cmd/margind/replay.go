@@ -213,9 +213,11 @@ func (c *replayCommand) open(ctx context.Context, paths []string) (_ *replay.Pas
 
 // pastOptions show progress, and warn of snapshots that are passed over.
 func (std stdio) pastOptions(progress *logProgress) replay.Options {
-	return replay.Options{Progress: progress.reach, Warn: func(err error) {
-		fmt.Fprintf(std.err, "warning: starting further back, which takes longer: %s\n", render.Text(err.Error()))
-	}}
+	return replay.Options{Progress: progress.reach, Warn: std.warnOfSnapshot}
+}
+
+func (std stdio) warnOfSnapshot(err error) {
+	fmt.Fprintf(std.err, "warning: starting further back, which takes longer: %s\n", render.Text(err.Error()))
 }
 
 // isArchive reports whether a FILE argument is in fact an archive's folder.

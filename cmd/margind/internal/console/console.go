@@ -39,6 +39,7 @@ type console struct {
 	Config
 	index      bookIndex
 	largePages largePages
+	movements  *movements
 	doubts     *feed[*events.DataDoubted]
 	alerts     *feed[*events.Alert]
 	answers    *feed[*events.Withdrawal]
@@ -58,6 +59,7 @@ func New(ctx context.Context, config Config) http.Handler {
 	c.alerts = newFeed[*events.Alert](ctx, c.JetStream, events.AllAlerts)
 	c.answers = newFeed[*events.Withdrawal](ctx, c.JetStream, events.AllWithdrawals)
 	c.doubts = newFeed[*events.DataDoubted](ctx, c.JetStream, events.AllDoubts)
+	c.movements = &movements{ctx: ctx, js: c.JetStream}
 	c.largePages.kept = map[pageKey]keptPage{}
 
 	mux := http.NewServeMux()
@@ -96,6 +98,7 @@ func (c *console) templatesFor(house render.House) *template.Template {
 		"withdrawal": render.Withdrawal,
 		"scan":       scenarioChart,
 		"overdue":    func(due time.Time) bool { return due.Before(c.Now()) },
+		"sinceStart": c.movements.current,
 	}).ParseFS(files, "templates/*.html"))
 	return c.templates
 }

@@ -103,7 +103,7 @@ func (l list) diff(old, current []row, retireRest bool) (differences []Differenc
 // about starts a difference in a row, with the field of its chief figure.
 func (l list) about(change verb, r row) Difference {
 	d := Difference{Change: change, List: l, Name: l.name(r), ISIN: r["isin"]}
-	for _, column := range strings.Fields("margin price_range rate factor credit_pct extreme_multiple extreme_cover_pct lookahead_days") {
+	for _, column := range strings.Fields("margin price_range rate factor credit_pct extreme_multiple extreme_cover_pct lookahead_days settlement_days") {
 		if d.Field == "" && r[column] != "" {
 			d.Field = column
 		}

@@ -27,7 +27,6 @@ var pages string
 
 func execute[T any](w io.Writer, name string, currency events.Currency, data T) error {
 	t, err := web.Template(render.House{Currency: currency}.OrDefault()).Funcs(template.FuncMap{
-		"style":    func() template.CSS { return template.CSS(web.Style) },
 		"summary":  Summary,
 		"callText": CallText,
 	}).Parse(pages)

@@ -31,6 +31,7 @@ func Template(house render.House) *template.Template {
 		"ids":      render.List[events.ID],
 		"number":   func(n int) string { return render.Amount(decimal.NewFromInt(int64(n))) },
 		"trend":    Trend,
+		"style":    func() template.CSS { return template.CSS(Style) },
 	}).Parse(charts))
 }
 
