@@ -202,7 +202,7 @@ func TestNoUserCanDoAnothersJob(t *testing.T) {
 		"platform":   {parameters, call, checkpoint, "margin.v1.fleet.lease", "margin.v1.query.account.A0"},
 		"calls":      {parameters, trade, call, checkpoint, "margin.v1.query.account.A0"},
 		"settlement": {parameters, trade, call, checkpoint},
-		"ops":        {trade, call, checkpoint, "margin.v1.fleet.lease", "$JS.API.CONSUMER.DELETE.MARGIN_OUT.calls"},
+		"ops":        {trade, call, checkpoint, "margin.v1.fleet.lease", "$JS.API.CONSUMER.DELETE.MARGIN_OUT.calls", "$JS.API.CONSUMER.MSG.NEXT.MARGIN_OUT.withdrawals"},
 		"worker":     {parameters, trade},
 	} {
 		denials := new(workertest.Buffer)

@@ -6,12 +6,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -32,8 +28,7 @@ type operator struct {
 	js       jetstream.JetStream
 	worker   *workertest.Worker
 	traffic  *workertest.Traffic
-	folder   string
-	env      []string
+	terminal
 	// blocks are the runbook's commands by heading, and isRun has those that have been run.
 	blocks map[string][]string
 	isRun  map[string]bool
@@ -49,14 +44,11 @@ func runbookBlocks(t *testing.T) map[string][]string {
 }
 
 func newOperator(t *testing.T, replicas int) *operator {
-	needTool(t, "nats")
+	shell := newTerminal(t)
 	t.Parallel()
 	o := &operator{
-		t: t, replicas: replicas, traffic: workertest.NewTraffic(t, 1, 20), folder: t.TempDir(), blocks: runbookBlocks(t), isRun: map[string]bool{},
+		t: t, replicas: replicas, traffic: workertest.NewTraffic(t, 1, 20), terminal: shell, blocks: runbookBlocks(t), isRun: map[string]bool{},
 	}
-	path, err := binary()
-	must(t, err)
-	must(t, os.Symlink(path, filepath.Join(o.folder, "margind")))
 	o.servers = workertest.StartServers(t, replicas, func(options *server.Options) {
 		shipped, err := server.ProcessConfigFile("nats/cluster.conf")
 		must(t, err)
@@ -64,10 +56,8 @@ func newOperator(t *testing.T, replicas int) *operator {
 		options.Users = shipped.Users
 	})
 	o.js = connect(t, o.servers.URL(), "admin")
-	o.env = []string{
-		"PATH=" + o.folder + string(os.PathListSeparator) + os.Getenv("PATH"), "HOME=" + o.folder, "NATS_URL=" + o.servers.URL(),
-		"NATS_USER=admin", "NATS_PASSWORD=" + password("admin"), "MARGIND_USER=admin", "MARGIND_PASSWORD=" + password("admin"),
-	}
+	o.env = append(o.env, "NATS_URL="+o.servers.URL(),
+		"NATS_USER=admin", "NATS_PASSWORD="+password("admin"), "MARGIND_USER=admin", "MARGIND_PASSWORD="+password("admin"))
 	o.startWorker()
 	o.publish(o.traffic.Opening())
 	o.await("margind consumers", "statements:")
@@ -82,16 +72,6 @@ func (o *operator) startWorker() {
 func (o *operator) publish(messages []*nats.Msg) {
 	workertest.Publish(o.t, o.js, messages...)
 	workertest.AwaitStored(o.t, o.js)
-}
-
-// shell returns a script that ends, with all that it has started, when ctx does.
-func (o *operator) shell(ctx context.Context, script string) *exec.Cmd {
-	command := exec.CommandContext(ctx, "sh", "-c", script)
-	command.Dir = o.folder
-	command.Env = o.env
-	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	command.Cancel = func() error { return syscall.Kill(-command.Process.Pid, syscall.SIGKILL) }
-	return command
 }
 
 // try gives a script a short time, since a restore can hang on a busy machine.
