@@ -164,11 +164,23 @@ func (c *calcCommand) loadParams(ctx context.Context) error {
 	return nil
 }
 
-func (c *calcCommand) applyAll(ctx context.Context, paths []string) error {
+func (c *calcCommand) applyAll(ctx context.Context, paths []string) (err error) {
+	var running *beside
+	c.files.Warn = func(at eventfile.Place, message string) {
+		if running != nil {
+			_ = running.catchUp() // so that messages come in the files' order; the next add returns an error
+		}
+		c.std.warn(at, message)
+	}
 	files, release := c.files.rereadable(ctx, c.std, paths)
 	defer release()
 	c.log.files = files
 	c.engine = engine.NewWith(engine.Options{Edition: c.files.Edition})
+	defer func() {
+		if running != nil {
+			err = cmp.Or(running.stop(), err)
+		}
+	}()
 	var sequence uint64
 	for record, err := range c.log.records {
 		if err != nil {
@@ -178,28 +190,29 @@ func (c *calcCommand) applyAll(ctx context.Context, paths []string) error {
 		if sequence == 1 {
 			c.log.start.Edition = cmp.Or(c.files.startEdition, c.files.rules, events.LatestEdition)
 			c.engine = engine.NewWith(c.log.start)
+			running = startBeside(c.engine, c.show)
 		}
-		outputs, err := c.apply(record.Input, sequence)
+		if void, isVoid := record.Input.(*events.EventVoided); isVoid {
+			err = c.applyVoid(running, void, sequence, record.Place)
+		} else {
+			err = running.add(record)
+		}
 		if err != nil {
-			return fmt.Errorf("%s: %w", record.Place, err)
-		}
-		if err := c.show(record.Place, outputs); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (c *calcCommand) apply(in events.Input, sequence uint64) ([]events.Output, error) {
-	void, isVoid := in.(*events.EventVoided)
-	if !isVoid {
-		return c.engine.Apply(in), nil
+func (c *calcCommand) applyVoid(running *beside, void *events.EventVoided, sequence uint64, at eventfile.Place) error {
+	if err := running.catchUp(); err != nil {
+		return err
 	}
 	prepared, err := c.engine.PrepareVoid(void, sequence, &c.log)
 	if err != nil {
-		return nil, err
+		return fmt.Errorf("%s: %w", at, err)
 	}
-	return c.engine.ApplyVoid(prepared), nil
+	return c.show(at, c.engine.ApplyVoid(prepared))
 }
 
 func (c *calcCommand) show(at eventfile.Place, outputs []events.Output) error {
