@@ -21,14 +21,17 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"text/tabwriter"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 type settings struct {
-	seed                                        uint64
-	faults, perSite, servers, workers, accounts int
+	seed                                                     uint64
+	faults, perSite, sitesAtOnce, servers, workers, accounts int
 	// only, unless empty, names the faults to choose from.
 	only []string
 	// workerArgs are dealt to the workers in turn.
@@ -54,6 +57,7 @@ func parse(args []string) (s settings, err error) {
 	flags.Uint64Var(&s.seed, "seed", 1, "the seed of the inputs and of the faults")
 	flags.IntVar(&s.faults, "faults", 1000, "how many faults to bring about")
 	flags.IntVar(&s.perSite, "per-site", 50, "start new servers, with empty streams, after so many faults")
+	flags.IntVar(&s.sitesAtOnce, "sites-at-once", 3, "how many sets of servers and workers run side by side, since most of a fault is waiting")
 	flags.IntVar(&s.servers, "servers", 0, "1 or 3 (default: each in turn)")
 	flags.IntVar(&s.workers, "workers", 2, "how many workers run")
 	flags.IntVar(&s.accounts, "accounts", 2000, "how many accounts a market-wide change reaches")
@@ -73,8 +77,8 @@ func parse(args []string) (s settings, err error) {
 	switch {
 	case flags.NArg() > 0:
 		return s, fmt.Errorf("%q is no flag; see -help", flags.Arg(0))
-	case s.faults < 1 || s.perSite < 1 || s.accounts < 1:
-		return s, errors.New("-faults, -per-site and -accounts must be 1 or more")
+	case s.faults < 1 || s.perSite < 1 || s.sitesAtOnce < 1 || s.accounts < 1:
+		return s, errors.New("-faults, -per-site, -sites-at-once and -accounts must be 1 or more")
 	case s.workers < 2*max(1, len(s.workerArgs)):
 		return s, errors.New("every worker needs another to take over from it; give at least 2 -workers for each -worker-args")
 	case s.servers != 0 && s.servers != 1 && s.servers != 3:
@@ -105,20 +109,26 @@ func run(ctx context.Context, args []string, out io.Writer) error {
 		}
 	}
 	r := report{out: out, began: time.Now(), times: map[string][]time.Duration{}}
+	sites, ctx := errgroup.WithContext(ctx)
+	sites.SetLimit(s.sitesAtOnce)
 	for i, stage := range stages {
-		siteFolder := filepath.Join(folder, fmt.Sprint("site-", i+1))
-		if err := r.runStage(ctx, s, stage, siteFolder); err != nil {
-			return fmt.Errorf("seed %d: %w\nThe logs and the servers' data are in %s", s.seed, err, siteFolder)
-		}
-		if err := os.RemoveAll(siteFolder); err != nil {
-			return err
-		}
+		sites.Go(func() error {
+			siteFolder := filepath.Join(folder, fmt.Sprint("site-", i+1))
+			if err := r.runStage(ctx, s, stage, siteFolder); err != nil {
+				return fmt.Errorf("seed %d: %w\nThe logs and the servers' data are in %s", s.seed, err, siteFolder)
+			}
+			return os.RemoveAll(siteFolder)
+		})
+	}
+	if err := sites.Wait(); err != nil {
+		return err
 	}
 	return errors.Join(r.summarise(s.seed), os.RemoveAll(folder))
 }
 
 // report gathers the results of a run.
 type report struct {
+	mu              sync.Mutex
 	out             io.Writer
 	began           time.Time
 	times           map[string][]time.Duration
@@ -127,6 +137,9 @@ type report struct {
 }
 
 func (r *report) runStage(ctx context.Context, settings settings, stage stage, folder string) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	s := &site{settings: settings, folder: folder, fail: fail, random: rand.New(rand.NewPCG(stage.seed, 1))}
@@ -134,19 +147,26 @@ func (r *report) runStage(ctx context.Context, settings settings, stage stage, f
 	if err := s.open(ctx, stage); err != nil {
 		return fmt.Errorf("starting %d servers and their workers: %w", stage.servers, err)
 	}
-	for _, f := range stage.faults {
-		r.faults++
+	for i, f := range stage.faults {
 		began := time.Now()
 		if err := s.suffer(ctx, f); err != nil {
-			return fmt.Errorf("fault %d, %s on %d servers: %w", r.faults, f.name, stage.servers, err)
+			return fmt.Errorf("the site's fault %d, %s on %d servers: %w", i+1, f.name, stage.servers, err)
 		}
-		took := time.Since(began).Round(10 * time.Millisecond)
-		r.times[f.name] = append(r.times[f.name], took)
-		fmt.Fprintf(r.out, "%4d  R%d  %-20s %7s  %d outputs are right\n", r.faults, stage.servers, f.name, took, r.outputs+s.ledger.Outputs())
+		r.note(f.name, s, stage.servers, time.Since(began).Round(10*time.Millisecond))
 	}
+	r.mu.Lock()
 	r.inputs += s.ledger.Inputs()
 	r.outputs += s.ledger.Outputs()
+	r.mu.Unlock()
 	return s.verify(ctx)
+}
+
+func (r *report) note(fault string, s *site, servers int, took time.Duration) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.faults++
+	r.times[fault] = append(r.times[fault], took)
+	fmt.Fprintf(r.out, "%4d  %-7s  R%d  %-20s %7s  %d outputs are right\n", r.faults, filepath.Base(s.folder), servers, fault, took, s.ledger.Outputs())
 }
 
 func (r *report) summarise(seed uint64) error {
