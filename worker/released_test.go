@@ -28,8 +28,7 @@ func buildRelease(t *testing.T) (program string) {
 		t.Fatal(err)
 	}
 	program = filepath.Join(t.TempDir(), "margind")
-	// Without the folder's name in it, a later build comes from the cache.
-	build := exec.CommandContext(t.Context(), "go", "build", "-trimpath", "-buildvcs=false", "-o", program, "./cmd/margind")
+	build := exec.CommandContext(t.Context(), "go", "build", "-buildvcs=false", "-o", program, "./cmd/margind")
 	build.Dir = source
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("building the release: %v\n%s", err, out)

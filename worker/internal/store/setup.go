@@ -86,22 +86,17 @@ func Setup(ctx context.Context, js jetstream.JetStream, layout Layout) (*Store, 
 		return nil, nil, err
 	}
 	furthest := slices.MaxFunc(checkpoints, func(a, b Checkpoint) int { return a.Compare(b.Position) })
-	if err := s.setupInput(ctx, layout, furthest.Input); err != nil {
+	if err := s.setupInput(ctx, layout, furthest); err != nil {
 		return nil, nil, err
-	}
-	if furthest.Edition != 0 && furthest.Input.Sequence == 0 {
-		if err := s.openLog(ctx, furthest.Edition); err != nil {
-			return nil, nil, err
-		}
 	}
 	return s, checkpoints, nil
 }
 
 // setupInput comes after setupOutput, so that a MARGIN_IN that is marked as worked on has always had checkpoints beside it.
-func (s *Store) setupInput(ctx context.Context, layout Layout, furthest Mark) (err error) {
+func (s *Store) setupInput(ctx context.Context, layout Layout, furthest Checkpoint) (err error) {
 	switch {
 	case s.in != nil:
-	case furthest.Sequence == 0:
+	case furthest.Input.Sequence == 0:
 		config := SafeConfig(events.InputStream, "margind's log of input events", s.Replicas(), events.AllInputs)
 		config.MaxBytes = layout.InputBytes
 		config.Metadata = map[string]string{madeByKey: "1"}
@@ -112,7 +107,13 @@ func (s *Store) setupInput(ctx context.Context, layout Layout, furthest Mark) (e
 	if err != nil {
 		return refuseIfDeleted(err)
 	}
-	if _, err := s.CheckInput(ctx, furthest); err != nil {
+	// Nothing comes between creating the stream and this, since a publisher may be waiting for it.
+	if furthest.Edition != 0 && furthest.Input.Sequence == 0 {
+		if err := s.openLog(ctx, furthest.Edition); err != nil {
+			return err
+		}
+	}
+	if _, err := s.CheckInput(ctx, furthest.Input); err != nil {
 		return err
 	}
 	return s.markWorkedOn(ctx)

@@ -79,18 +79,25 @@ type keptPage struct {
 func (l *largePages) get(ctx context.Context, book Book, key pageKey) (worker.AccountPage, error) {
 	// A page is kept for ten times as long as it took to make, within these bounds.
 	const largeAccount, shortest, longest = 5000, time.Second, 10 * time.Second
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	maps.DeleteFunc(l.kept, func(_ pageKey, page keptPage) bool { return time.Now().After(page.until) })
-	if page, isKept := l.kept[key]; isKept {
-		return page.AccountPage, nil
+	if page, isKept := l.find(key); isKept {
+		return page, nil
 	}
 	began := time.Now()
 	page, err := book.AccountPage(ctx, key.account, key.offset, pageRows)
 	if err == nil && page.HoldingCount > largeAccount {
+		l.mu.Lock()
+		defer l.mu.Unlock()
 		l.kept[key] = keptPage{page, time.Now().Add(min(max(10*time.Since(began), shortest), longest))}
 	}
 	return page, err
+}
+
+func (l *largePages) find(key pageKey) (worker.AccountPage, bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	maps.DeleteFunc(l.kept, func(_ pageKey, page keptPage) bool { return time.Now().After(page.until) })
+	page, isKept := l.kept[key]
+	return page.AccountPage, isKept
 }
 
 // scenarioChart draws the 16 losses along the price move, from the extreme fall to the extreme rise.
