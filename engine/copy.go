@@ -33,17 +33,6 @@ func (e *Engine) ExplainLater(id events.AccountID) (finish func() (Explanation, 
 	return later(e, id, func(e *Engine) (Explanation, bool) { return e.Explain(id) })
 }
 
-// AccountLater is [Engine.Account] in the same two steps.
-func (e *Engine) AccountLater(id events.AccountID) (finish func() (Summary, bool)) {
-	// Figures alone take so little time that only a huge account is worth a fork.
-	const quickToSum = 5000
-	if a := e.book.Account(id); a == nil || a.HoldingCount() <= quickToSum {
-		summary, exists := e.Account(id)
-		return func() (Summary, bool) { return summary, exists }
-	}
-	return later(e, id, func(e *Engine) (Summary, bool) { return e.Account(id) })
-}
-
 // Copy is a copy of a whole engine at one point of the log, made in steps while the engine goes on.
 type Copy struct {
 	market  *market.State

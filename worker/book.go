@@ -63,11 +63,13 @@ func (b Book) AccountIDs(context.Context) ([]events.AccountID, error) {
 func (b Book) Summaries(_ context.Context, ids []events.AccountID) ([]engine.Summary, error) {
 	summaries := make([]engine.Summary, len(ids))
 	for i, id := range ids {
-		finish, _, err := hold(b.w, func(e *engine.Engine) func() (engine.Summary, bool) { return e.AccountLater(id) })
+		_, _, err := hold(b.w, func(e *engine.Engine) (exists bool) {
+			summaries[i], exists = e.Account(id)
+			return exists
+		})
 		if err != nil {
 			return nil, err
 		}
-		summaries[i], _ = finish()
 	}
 	return summaries, nil
 }
