@@ -39,7 +39,8 @@ func AskWhatIf(ctx context.Context, conn *nats.Conn, id events.AccountID, reques
 // ErrNoWorker means that no worker can be asked: none of this release is running and ready, or this user may not ask.
 var ErrNoWorker = errors.New("there is no worker to ask")
 
-// AskOverview asks for the book at a glance, with all that is stored so far applied. It wraps [ErrNoWorker] after a few seconds with no answer.
+// AskOverview asks for the book at a glance, with all that is stored so far applied.
+// After a few seconds with no answer, its error wraps both [ErrNoWorker] and [context.DeadlineExceeded].
 func AskOverview(ctx context.Context, conn *nats.Conn) (Overview, error) {
 	// A worker that has just started or taken over may miss the first request.
 	for _, patience := range []time.Duration{2 * time.Second, 4 * time.Second} {
@@ -51,7 +52,7 @@ func AskOverview(ctx context.Context, conn *nats.Conn) (Overview, error) {
 			return trial.Before, err
 		}
 	}
-	return Overview{}, fmt.Errorf("%w: none answers; see 'margind status'", ErrNoWorker)
+	return Overview{}, fmt.Errorf("%w: none answers (%w); see 'margind status'", ErrNoWorker, context.DeadlineExceeded)
 }
 
 // AskAnyWorker returns the status of the first worker to answer, which may be behind.

@@ -45,10 +45,12 @@ func TestOnlyTheOwnerAnswersAndItsAnswerIsCurrent(t *testing.T) {
 			t.Fatalf("%s: got %+v, %v", id, a, err)
 		}
 	}
-	s.must(s.js.Conn().Flush())
-	if count, _, _ := replies.Pending(); count != 8 {
-		t.Errorf("8 requests got %d answers", count)
-	}
+	workertest.Eventually(t, func() error {
+		if count, _, _ := replies.Pending(); count != 8 {
+			return fmt.Errorf("8 requests got %d answers", count)
+		}
+		return nil
+	})
 	for id, code := range map[events.AccountID]int{"nobody": 404, "a.b": 400} {
 		_, err := worker.AskAccount(t.Context(), s.js.Conn(), id)
 		if refused, ok := errors.AsType[*worker.QueryError](err); !ok || refused.Code != code || !strings.Contains(refused.Message, string(id)) {

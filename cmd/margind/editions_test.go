@@ -83,7 +83,7 @@ func TestPublishTriesEventsFirst(t *testing.T) {
 	l.await(doubtfulPrice+mistypedDay, "publish --check -", "Impact").
 		require(t, 0, "stdin:1: would be doubted (unknown_product)", "stdin:2: would be rejected (invalid)")
 
-	l.run(doubtfulPrice, "publish", "--strict", "-").require(t, 1, "0 rejections and 1 doubt", "nothing was published")
+	l.await(doubtfulPrice, "publish --strict -", "0 rejections and 1 doubt").require(t, 1, "nothing was published")
 	l.run("", "status").require(t, 0, "holds 8 events")
 	l.publish(doubtfulPrice + mistypedDay)
 	alerts := l.run("", "alerts").out
@@ -95,13 +95,13 @@ func TestPublishTriesEventsFirst(t *testing.T) {
 	if err := w.Stop(); err != nil {
 		t.Fatal(err)
 	}
-	l.run(doubtfulPrice, "publish", "--strict", "-").require(t, 0, "there is no worker to ask", "Published 1 event")
+	l.await(doubtfulPrice, "publish --strict -", "Published 1 event").require(t, 0, "there is no worker to ask")
 }
 
 func TestAnotherHouseIsShownAsItIs(t *testing.T) {
 	l := startLive(t)
 	l.publish(quoted(`{'type':'house.configured','id':'h','time':'2022-02-23T06:00:00Z','currency':'USD','time_zone':'America/New_York'}`) + "\n" + morning)
-	l.run("product,price,time\n=<X>,1,2022-02-23 09:30\n", "publish", "--market", "m", "-").require(t, 0)
+	l.await("product,price,time\n=<X>,1,2022-02-23 09:30\n", "publish --strict --market m -", "Published").require(t, 0)
 	l.publish(quoted(`{'type':'addons.changed','id':'a','time':'2022-02-23T15:00:00Z','addons':[{'account':'A','name':'size','amount':7,'initial_pct':10}]}`))
 	for args, text := range map[string]string{
 		"account A": "price of 2022-02-23 09:30 EST", "calls": "AMOUNT USD", "status": "CALLED USD", "alerts": "EST", "replay --format html": "USD",

@@ -123,7 +123,7 @@ func TestMishapsLive(t *testing.T) {
 	}
 }
 
-// await repeats a command that changes nothing until it prints a text. On a busy machine a worker can answer too late.
+// await repeats a command that is harmless to repeat until it prints a text. On a busy machine a worker can answer too late.
 func (l live) await(stdin, args, text string) (r result) {
 	l.t.Helper()
 	workertest.Eventually(l.t, func() error {

@@ -99,10 +99,12 @@ func (p *publishCommand) try(ctx context.Context, c *candidates) error {
 		return nil
 	}
 	trial, err := p.askTrial(ctx, c)
+	// A worker that is only slow or busy must not let anything past --strict.
+	hasNoWorker := errors.Is(err, worker.ErrNoWorker) && !errors.Is(err, context.DeadlineExceeded)
 	switch {
 	case ctx.Err() != nil:
 		return errors.New("interrupted")
-	case err != nil && p.strict && !errors.Is(err, worker.ErrNoWorker):
+	case err != nil && p.strict && !hasNoWorker:
 		return fmt.Errorf("the events could not be tried, as --strict demands: %w", err)
 	case err != nil:
 		fmt.Fprintf(p.std.err, "note: the events were not tried against the live book: %s\n", render.Text(err.Error()))
