@@ -63,6 +63,7 @@ func TestAsyncAPIPutsEachEventOnItsSubject(t *testing.T) {
 	used := map[route]bool{
 		{"send", new(events.Alert).Subject(), events.TypeEventRejected}: true,
 		{"send", accountDoubt.Subject(), events.TypeDataDoubted}:        true,
+		{"send", events.RulesSubject, events.TypeRulesAdopted}:          true,
 	}
 	for _, x := range examples(t) {
 		action := "send"
