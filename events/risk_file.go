@@ -82,8 +82,8 @@ func (r PeriodRange) Covers(p Period) bool {
 	return last == "" || p[:min(len(p), len(last))] <= last
 }
 
-// String writes the range for people. One with no bounds is empty.
-func (r PeriodRange) String() string {
+// Periods writes the range for people. One with no bounds is empty.
+func (r PeriodRange) Periods() string {
 	switch {
 	case r.From == r.To:
 		return string(r.From)
@@ -129,7 +129,7 @@ type DeltaSpread struct {
 func (s DeltaSpread) String() string {
 	sides := map[LegSide][]string{}
 	for _, leg := range s.Legs {
-		name := strings.TrimSpace(string(leg.Commodity) + " " + leg.PeriodRange.String())
+		name := strings.TrimSpace(string(leg.Commodity) + " " + leg.Periods())
 		if !leg.Ratio.Equal(one) {
 			name = leg.Ratio.String() + " " + name
 		}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"strconv"
 
 	"github.com/margind/margind/events"
 )
@@ -48,11 +47,11 @@ func (s Shape) Write(w io.Writer) error {
 	for product := range s.Products {
 		s.writeFamilies(out, product)
 	}
-	out.WriteString("</exchange>\n")
+	fmt.Fprint(out, "</exchange>\n")
 	for product := range s.Products {
 		s.writeCommodity(out, product)
 	}
-	out.WriteString("</clearingOrg></pointInTime></spanFile>\n")
+	fmt.Fprint(out, "</clearingOrg></pointInTime></spanFile>\n")
 	return out.Flush()
 }
 
@@ -63,7 +62,7 @@ func (s Shape) writeFamilies(out *bufio.Writer, product int) {
 	for period := range s.Periods {
 		fmt.Fprintf(out, "<fut><cId>%d</cId><pe>%s</pe>", period, s.Period(period))
 		writeFigures(out, price, func(underlying, _ float64) float64 { return underlying })
-		out.WriteString("</fut>\n")
+		fmt.Fprint(out, "</fut>\n")
 	}
 	fmt.Fprintf(out, "</futPf>"+family, "oopPf", 2*product+1, s.Product(product), "EQTY")
 	for period := range s.Periods {
@@ -76,11 +75,11 @@ func (s Shape) writeFamilies(out *bufio.Writer, product int) {
 				gain := sign * (underlying - strike)
 				return (gain + math.Hypot(gain, volatility*float64(50+10*period))) / 2
 			})
-			out.WriteString("</opt>\n")
+			fmt.Fprint(out, "</opt>\n")
 		}
-		out.WriteString("</series>\n")
+		fmt.Fprint(out, "</series>\n")
 	}
-	out.WriteString("</oopPf>\n")
+	fmt.Fprint(out, "</oopPf>\n")
 }
 
 // writeFigures writes the price and the risk array that follow from a contract's worth.
@@ -95,9 +94,7 @@ func writeFigures(out *bufio.Writer, price float64, worth func(underlying, volat
 		if math.Abs(thirds) > 3 {
 			loss = extremeCover * (now - worth(price+thirds*third, 1))
 		}
-		out.WriteString("<a>")
-		out.Write(strconv.AppendFloat(out.AvailableBuffer(), size*loss, 'f', 4, 64))
-		out.WriteString("</a>")
+		fmt.Fprintf(out, "<a>%.4f</a>", size*loss)
 	}
 	fmt.Fprintf(out, "<d>%.4f</d></ra>", delta)
 }
@@ -113,5 +110,5 @@ func (s Shape) writeCommodity(out *bufio.Writer, product int) {
 				(far-near)*s.Periods+near, 100*(far-near), s.Period(near), 'A', s.Period(far), 'B')
 		}
 	}
-	out.WriteString("</ccDef>\n")
+	fmt.Fprint(out, "</ccDef>\n")
 }

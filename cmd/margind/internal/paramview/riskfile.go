@@ -149,10 +149,10 @@ func figuresOf(file *riskfile.File) []figure {
 	for _, c := range file.Commodities {
 		var tiers, minimums, spots []string
 		for _, tier := range c.ScanTiers {
-			tiers = append(tiers, tier.String())
+			tiers = append(tiers, tier.Periods())
 		}
 		for _, minimum := range c.ShortOptionMinimums {
-			minimums = append(minimums, strings.TrimSpace(minimum.PeriodRange.String()+" "+minimum.Charge.String()))
+			minimums = append(minimums, strings.TrimSpace(minimum.Periods()+" "+minimum.Charge.String()))
 		}
 		for _, spot := range c.SpotCharges {
 			spots = append(spots, fmt.Sprintf("%s %s/%s", spot.Period, spot.Spread, spot.Outright))
