@@ -72,7 +72,7 @@ func (r importRole) play() error {
 
 func (b *bench) timeImport(ctx context.Context, path string) error {
 	const rounds = 3
-	var times [2][]time.Duration
+	var times, processorTimes [2][]time.Duration
 	var peak uint64
 	for round := range 2 * rounds {
 		began := time.Now()
@@ -85,6 +85,8 @@ func (b *bench) timeImport(ctx context.Context, path string) error {
 			return err
 		}
 		times[round%2] = append(times[round%2], time.Since(began))
+		ended := c.command.ProcessState
+		processorTimes[round%2] = append(processorTimes[round%2], ended.UserTime()+ended.SystemTime())
 		peak = max(peak, used.Peak)
 	}
 	info, err := os.Stat(path)
@@ -95,6 +97,7 @@ func (b *bench) timeImport(ctx context.Context, path string) error {
 	b.reportf(fmt.Sprintf("a bare pass of encoding/xml over %.0f MB", megabytes(uint64(info.Size()))), "%.2f s", tokenizing)
 	b.reportf("from the file to checked events", "%.2f s", importing)
 	b.judge("import / bare pass", importing/tokenizing, atMost(2))
+	b.reportf("the same, in processor time", "%.3g", slices.Min(processorTimes[1]).Seconds()/slices.Min(processorTimes[0]).Seconds())
 	b.judge("MB that the import takes", megabytes(peak), atMost(300))
 	return nil
 }
