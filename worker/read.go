@@ -12,6 +12,9 @@ import (
 	"github.com/margind/margind/worker/internal/store"
 )
 
+// historyPatience is short, since the worker itself tries again, and must know that it is failing.
+const historyPatience = time.Second
+
 // read applies the log. Only it changes the worker's position, so it may look at that without the lock.
 func (w *Worker) read(ctx context.Context) error {
 	for {
@@ -75,7 +78,7 @@ func (w *Worker) prepare(ctx context.Context, run past.Run) (past.Prepared, erro
 		return nil
 	}
 	history := func() (engine.History, error) {
-		log, err := past.Open(ctx, w.store, run.First, past.Config{PassOver: passOver})
+		log, err := past.Open(ctx, w.store, run.First, past.Config{Patience: historyPatience, PassOver: passOver})
 		if err != nil {
 			return nil, err
 		}

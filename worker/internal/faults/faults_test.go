@@ -59,8 +59,8 @@ func TestAShortRun(t *testing.T) {
 		t.Skip("this test is slow; set MARGIND_LONG_TESTS=1 to run it")
 	}
 	var out strings.Builder
-	args := strings.Fields("-faults 8 -servers 1 -accounts 100 -only stop-worker,cut-connection,purge,kill-all-workers")
-	if err := run(t.Context(), args, &out); err != nil || !strings.Contains(out.String(), "Seed 1: 8 faults") {
+	args := strings.Fields("-faults 11 -servers 1 -accounts 100 -only stop-worker,cut-connection,purge,kill-all-workers,void,archive")
+	if err := run(t.Context(), args, &out); err != nil || !strings.Contains(out.String(), "Seed 1: 11 faults") {
 		t.Errorf("%v\n%s", err, &out)
 	}
 }

@@ -33,6 +33,8 @@ var faults = []fault{
 	{"full-disk-and-purge", 2, 0, (*site).fillDiskAndPurge},
 	{"full-stream", 1, 2, (*site).fillStream},
 	{"purge", 2, 3, (*site).purge},
+	{"void", 2, 2, (*site).voidAndKill},
+	{"archive", 1, 1, (*site).archiveAndKill},
 	{"restore-output", 2, 2, (*site).restoreOutput},
 	{"restore-both", 1, 1, (*site).restoreBoth},
 }

@@ -49,6 +49,7 @@ type site struct {
 	ledger       *audit.Ledger
 	// published is the latest input that was acknowledged, and purged the sequence in MARGIN_OUT up to which outputs are gone.
 	published, purged uint64
+	isArchived        bool
 }
 
 type serverProcess struct {
@@ -327,9 +328,16 @@ func (s *site) suffer(ctx context.Context, f fault) error {
 
 // verify requires the proof that users have to agree with the ledger.
 func (s *site) verify(ctx context.Context) error {
+	var options replay.Options
+	if s.isArchived {
+		options.Archive = s.archiveFolder()
+	}
 	var verdict replay.Verdict
-	err := retry(ctx, patience/2, func(ctx context.Context) (err error) {
-		verdict, err = replay.Verify(ctx, s.js, replay.Stream(ctx, s.js), replay.Scope{})
+	err := retry(ctx, patience/2, func(ctx context.Context) error {
+		past, err := replay.Open(ctx, s.js, options)
+		if err == nil {
+			verdict, err = past.Verify(ctx, s.js, replay.Limit{}, replay.Scope{})
+		}
 		return err
 	})
 	if err == nil && verdict.Difference != nil {

@@ -11,6 +11,7 @@ import (
 	"iter"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
@@ -30,6 +31,8 @@ type Config struct {
 	Folder string
 	// NoCache leaves out the snapshots that are only a cache, as a proof must.
 	NoCache bool
+	// Patience, unless 0, stands in place of [Patience].
+	Patience time.Duration
 	// PassOver, unless nil, is told of a snapshot, or a listing of them, that cannot be had. If it
 	// returns an error, that ends the search. Otherwise an earlier start is taken, which gives the same result.
 	PassOver func(error) error

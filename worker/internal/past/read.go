@@ -1,6 +1,7 @@
 package past
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,8 @@ import (
 
 // Patience is how long a reading waits out a server that cannot be read.
 const Patience = 30 * time.Second
+
+func (l *Log) retry() func(error) error { return store.GiveUpAfter(cmp.Or(l.Patience, Patience)) }
 
 // span is the inputs after one sequence, up to and including another.
 type span struct {
@@ -86,7 +89,7 @@ func (l *Log) readStored(ctx context.Context, s span, take func(uint64, events.I
 	if l.onlySubject != "" {
 		return l.readAccount(ctx, after, s, take)
 	}
-	for batch, err := range l.store.Events(ctx, after, s.last, store.GiveUpAfter(Patience)) {
+	for batch, err := range l.store.Events(ctx, after, s.last, l.retry()) {
 		for i := 0; i < len(batch.Inputs) && err == nil; i++ {
 			err = take(batch.Places[i].Sequence, batch.Inputs[i])
 		}
@@ -106,7 +109,7 @@ func (l *Log) readMarket(ctx context.Context, after store.Mark, s span, take fun
 		return err
 	}
 	isWanted := func(m store.Message) bool { return m.Sequence <= s.last }
-	return readSome(ctx, l.store.ReadMarket, after, min(end, s.last), isWanted, take)
+	return l.readSome(ctx, l.store.ReadMarket, after, min(end, s.last), isWanted, take)
 }
 
 // readAccount spares the decoding of other accounts' inputs. It keeps the last one, which shows how far the reading has come.
@@ -114,11 +117,11 @@ func (l *Log) readAccount(ctx context.Context, after store.Mark, s span, take fu
 	isWanted := func(m store.Message) bool {
 		return m.Subject == l.onlySubject || store.IsMarketInput(m.Subject) || m.Sequence == s.last
 	}
-	return readSome(ctx, l.store.ReadInput, after, s.last, isWanted, take)
+	return l.readSome(ctx, l.store.ReadInput, after, s.last, isWanted, take)
 }
 
 // readSome decodes the wanted messages of a reading, which ends with the first that is not before last.
-func readSome(ctx context.Context, read func(context.Context, store.Mark, store.Reading) error, after store.Mark, last uint64,
+func (l *Log) readSome(ctx context.Context, read func(context.Context, store.Mark, store.Reading) error, after store.Mark, last uint64,
 	isWanted func(store.Message) bool, take func(uint64, events.Input) error,
 ) error {
 	// The reader hands messages over on a goroutine of its own, and take must run on the caller's.
@@ -127,7 +130,7 @@ func readSome(ctx context.Context, read func(context.Context, store.Mark, store.
 	var failure error
 	go func() {
 		defer close(queue)
-		failure = read(ctx, after, store.Reading{Retry: store.GiveUpAfter(Patience), Handle: func(m store.Message) error {
+		failure = read(ctx, after, store.Reading{Retry: l.retry(), Handle: func(m store.Message) error {
 			if isWanted(m) {
 				queue <- m
 			}
@@ -196,7 +199,7 @@ func (l *Log) Messages(ctx context.Context, after, last uint64, handle func(stor
 	if err != nil {
 		return err
 	}
-	return l.store.ReadInput(ctx, from, store.Reading{Retry: store.GiveUpAfter(Patience), Handle: func(m store.Message) error {
+	return l.store.ReadInput(ctx, from, store.Reading{Retry: l.retry(), Handle: func(m store.Message) error {
 		err := handle(m)
 		if err == nil && m.Sequence == last {
 			return store.ErrStop

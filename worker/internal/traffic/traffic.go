@@ -61,6 +61,17 @@ func (s *Source) Purchases() (inputs []events.Input) {
 	return inputs
 }
 
+// Roll starts the next day.
+func (s *Source) Roll() *events.DayStarted {
+	s.today++
+	return &events.DayStarted{Header: s.Head(), BusinessDate: s.today}
+}
+
+// Void undoes a market event.
+func (s *Source) Void(id events.ID) *events.EventVoided {
+	return &events.EventVoided{Header: s.Head(), EventID: id}
+}
+
 // MarginChange sets the margin of the share "ONE" from today on.
 func (s *Source) MarginChange(margin int) *events.ParametersChanged {
 	return &events.ParametersChanged{
@@ -105,8 +116,7 @@ func (s *Source) account() events.AccountID {
 func (s *Source) next() events.Input {
 	switch roll := s.random.IntN(1000); {
 	case roll == 0:
-		s.today++
-		return &events.DayStarted{Header: s.Head(), BusinessDate: s.today}
+		return s.Roll()
 	case roll < 3:
 		return s.MarginChange(50 + s.random.IntN(200))
 	case roll < 5:

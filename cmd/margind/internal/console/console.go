@@ -71,6 +71,7 @@ func New(ctx context.Context, config Config) http.Handler {
 	mux.Handle("GET /accounts", show(c, "accounts", c.accounts))
 	mux.Handle("GET /accounts/{id}", show(c, "account", c.account))
 	mux.Handle("GET /parameters", show(c, "parameters", c.parameters))
+	mux.Handle("GET /events", show(c, "events", c.marketEvents))
 	mux.Handle("GET /alerts", show(c, "alerts", c.alertsAndParked))
 	mux.Handle("GET /withdrawals", show(c, "withdrawals", c.withdrawals))
 	mux.Handle("GET /fleet", show(c, "fleet", func(r *http.Request) (worker.Fleet, error) { return worker.FleetStatus(r.Context(), c.JetStream) }))

@@ -1,0 +1,68 @@
+//go:build unix
+
+package main
+
+import (
+	"context"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/traffic"
+)
+
+func (s *site) publishInputs(ctx context.Context, inputs ...events.Input) error {
+	messages, err := traffic.Messages(inputs...)
+	if err != nil {
+		return err
+	}
+	return s.publish(ctx, messages)
+}
+
+// voidAndKill undoes a change that a roll has followed, and kills a worker while the book is rebuilt.
+func (s *site) voidAndKill(ctx context.Context) error {
+	wrong := s.traffic.MarginChange(6000 + s.random.IntN(5000))
+	if err := s.publishInputs(ctx, append([]events.Input{wrong, s.traffic.Roll()}, s.traffic.Purchases()...)...); err != nil {
+		return err
+	}
+	if err := s.check(ctx); err != nil {
+		return err
+	}
+	if err := s.publishInputs(ctx, s.traffic.Void(wrong.ID)); err != nil {
+		return err
+	}
+	if err := s.pause(ctx, 100*time.Millisecond); err != nil {
+		return err
+	}
+	return s.replaceWorker(ctx, syscall.SIGKILL)
+}
+
+// archiveAndKill archives all but a new day. It kills the command a little later each time, until that gets through, and then a worker.
+func (s *site) archiveAndKill(ctx context.Context) error {
+	if err := s.publishInputs(ctx, append([]events.Input{s.traffic.Roll()}, s.traffic.Purchases()...)...); err != nil {
+		return err
+	}
+	if err := s.check(ctx); err != nil { // the ledger is a consumer too
+		return err
+	}
+	limit := time.Duration(20+s.random.IntN(300)) * time.Millisecond
+	err := retry(ctx, limit, func(limited context.Context) error {
+		command := exec.CommandContext(limited, s.settings.margind, "archive", s.archiveFolder(),
+			"--before", s.traffic.Today().String(), "--keep-days", "0", "--nats", s.js.Conn().ConnectedUrl())
+		command.Env = []string{}
+		if printed, err := command.CombinedOutput(); err != nil {
+			return fmt.Errorf("margind archive: %w\n%s", err, printed)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	s.isArchived = true
+	return s.replaceWorker(ctx, syscall.SIGKILL)
+}
+
+func (s *site) archiveFolder() string { return filepath.Join(s.folder, "archive") }
