@@ -195,6 +195,26 @@ func (o *operator) rebuild() {
 	}
 }
 
+// archiveAndRestore ends by losing the base too, which the backup must then bring back.
+func (o *operator) archiveAndRestore() {
+	o.startWorker()
+	last := o.traffic.Head()
+	for range 9 {
+		last = events.Header{ID: last.ID + "+", Time: last.Time.AddDate(0, 0, 1)}
+		o.publish(workertest.Messages(o.t, &events.DayStarted{Header: last, BusinessDate: events.DateOf(last.Time)}))
+	}
+	names := o.await("nats consumer ls MARGIN_OUT --names", "calls")
+	for name := range strings.FieldsSeq(names) { // none of them has had its outputs
+		_, _ = o.try("nats consumer rm --force MARGIN_OUT " + name) // a reader's own may have gone by itself
+	}
+	o.set("ARCHIVE", "archive")
+	o.await(o.block("Archive old days", 0), "")
+	o.verify("after which the proof began")
+	o.backUp()
+	o.loseAndRestore()
+	o.await("margind replay --verify --archive archive", "in the archive")
+}
+
 func TestEveryCommandOfTheRunbook(t *testing.T) {
 	needLongRun(t)
 	o := newOperator(t, 1)
@@ -219,6 +239,7 @@ func TestEveryCommandOfTheRunbook(t *testing.T) {
 	o.publish(o.traffic.Next(50))
 	o.verify("Verified")
 	o.rebuild()
+	o.archiveAndRestore()
 
 	for heading, blocks := range o.blocks {
 		for _, block := range blocks {
