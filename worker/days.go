@@ -173,6 +173,10 @@ func (w *Worker) storeDay(ctx context.Context, day *heldDay) (isNew bool, _ erro
 	if err != nil || slices.ContainsFunc(entries, isStored) {
 		return false, err
 	}
+	// Where an account has room for only one more bucket, restarts need it more.
+	if _, err := snapshots.OpenBucket(ctx, js, w.bucketLayout()); err != nil {
+		return false, err
+	}
 	left := day.pieces
 	entry, err := snapshots.Put(ctx, js, snapshots.Day, day.label, w.bucketLayout(), func() ([]byte, error) {
 		if len(left) == 0 {

@@ -85,6 +85,9 @@ func (w *Worker) restore(ctx context.Context, storedUpTo uint64) (position, erro
 			w.lastSnapshot = entry
 			return positionAt(e, at, entry.Label), nil
 		}
+		if errors.Is(err, snapshots.ErrOfArchived) {
+			break
+		}
 		w.metrics.snapshotFailures.Inc()
 		w.log.Warn().Err(err).Str("snapshot", entry.Name).Msg("passing over a snapshot, for an older one or the log")
 	}

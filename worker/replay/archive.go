@@ -121,6 +121,14 @@ func (a *archiver) resume(ctx context.Context) error {
 		return fmt.Errorf("an archive up to input %d is unfinished, and its files are not in %s; run the command again on the folder that has them", base.Sequence(), a.Folder)
 	}
 	for _, segment := range unfinished {
+		isAnnounced, err := a.isAnnounced(ctx, segment)
+		if err != nil {
+			return err
+		}
+		if !isAnnounced {
+			return fmt.Errorf("%s has a base for input %d, but the log has no log.archived for it; restore it from the same backup as %s",
+				store.BaseBucket, segment.Last(), events.InputStream)
+		}
 		if err := a.trim(ctx, segment); err != nil {
 			return err
 		}
@@ -146,7 +154,21 @@ func (a *archiver) removeDrafts(ctx context.Context, segments []*archive.Segment
 			return err
 		}
 	}
-	return nil
+	return archive.RemoveUnsealed(a.Folder, base.Sequence)
+}
+
+// isAnnounced reports whether the log bars voids from a segment. One that was restored from a backup may no longer do so.
+func (a *archiver) isAnnounced(ctx context.Context, segment *archive.Segment) (bool, error) {
+	p, err := a.open(ctx, false)
+	if err != nil {
+		return false, err
+	}
+	market, err := p.Market(ctx)
+	if err != nil {
+		return false, err
+	}
+	isWhole := cut{last: segment.Last()}.check(market, segment.End.Next) == nil
+	return isWhole && market.Status().ArchivedBefore > segment.End.Date, nil
 }
 
 func (a *archiver) open(ctx context.Context, forProof bool) (*Past, error) {

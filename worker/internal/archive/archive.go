@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/margind/margind/worker/internal/snapshots"
@@ -100,6 +101,24 @@ func (s *Segment) Seal() error {
 func (s *Segment) Remove() error {
 	for _, path := range []string{s.stem() + manifestSuffix, s.Path(Inputs), s.Path(Outputs), s.Path(Calls), s.Path(Snapshot)} {
 		if err := os.Remove(path); err != nil && !os.IsNotExist(err) {
+			return err
+		}
+	}
+	return nil
+}
+
+// RemoveUnsealed deletes what interrupted runs have left of segments that follow an input.
+func RemoveUnsealed(folder string, after uint64) error {
+	files, err := os.ReadDir(folder)
+	if err != nil {
+		return err
+	}
+	unsealed := regexp.MustCompile(fmt.Sprintf(`^%012d-\d{12}\.(\w+\.gz|[\w.]+\.tmp)$`, after+1))
+	for _, file := range files {
+		if !unsealed.MatchString(file.Name()) {
+			continue
+		}
+		if err := os.Remove(filepath.Join(folder, file.Name())); err != nil {
 			return err
 		}
 	}

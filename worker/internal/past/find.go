@@ -55,6 +55,8 @@ func (l *Log) Close(ctx context.Context, date events.Date) (uint64, error) {
 			err = market.Apply(ctx, e, run, nil)
 		}
 		switch {
+		case err != nil && !wasOpen && l.file != nil: // a fault in a later day of a file does not matter
+			return closed, context.Cause(ctx)
 		case err != nil:
 			return 0, err
 		case e.Status().BusinessDate <= date:
@@ -72,13 +74,16 @@ func (l *Log) Close(ctx context.Context, date events.Date) (uint64, error) {
 
 // lastVoid returns a sequence after which the log has no void.
 func (l *Log) lastVoid(ctx context.Context) (uint64, error) {
+	if l.file != nil { // to look would cost as much as it could save
+		return End, nil
+	}
 	from, err := l.latestStart(ctx, func(Start) bool { return true })
 	if err != nil {
 		return 0, err
 	}
 	last := from.LastVoid
 	for next, err := range l.MarketOnly().Inputs(ctx, from.Sequence(), l.Last) {
-		if err != nil && l.file == nil { // a file ends at its first fault, which matters only to one who needs what follows
+		if err != nil {
 			return 0, err
 		}
 		if _, isVoid := next.Input.(*events.EventVoided); isVoid {

@@ -24,6 +24,9 @@ func unreachable(err error) error { return fmt.Errorf("%w: %w", ErrUnreachable, 
 // ErrOtherLog is the error of a snapshot whose input is not in MARGIN_IN.
 var ErrOtherLog = errors.New("it is of another log")
 
+// ErrOfArchived is [ErrOtherLog] for one from before the start of MARGIN_IN.
+var ErrOfArchived = fmt.Errorf("%w, or of its archived part", ErrOtherLog)
+
 // Load restores one snapshot, provided that it is whole and of this very log.
 func Load(ctx context.Context, s *store.Store, entry Entry) (*engine.Engine, store.Mark, error) {
 	return LoadSet(ctx, s, engine.Options{}, Set{entry})
@@ -94,6 +97,8 @@ func readHead(ctx context.Context, s *store.Store, entry Entry, in *bufio.Reader
 	}
 	err = s.CheckMark(ctx, h.Input)
 	switch {
+	case errors.Is(err, store.ErrArchived):
+		return store.Mark{}, ErrOfArchived
 	case store.IsRefusal(err):
 		return store.Mark{}, ErrOtherLog
 	case err != nil:
