@@ -42,12 +42,13 @@ func (c *console) marketEvents(r *http.Request) (p marketPage, _ error) {
 	if err != nil {
 		last = math.MaxUint64
 	}
-	var voids []engine.Voided
-	err = c.Worker.View(func(e *engine.Engine, sequence uint64) {
-		voids = e.Voids()
-		p.ArchivedBefore = e.Status().ArchivedBefore
-		last = min(last, sequence)
-	})
+	book, err := c.Book.Overview(r.Context())
+	if err != nil {
+		return p, err
+	}
+	p.ArchivedBefore = book.ArchivedBefore
+	last = min(last, book.Sequence)
+	voids, err := c.Book.Voids(r.Context())
 	if err != nil {
 		return p, err
 	}

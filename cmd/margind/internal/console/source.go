@@ -19,6 +19,7 @@ type Book interface {
 	Summaries(ctx context.Context, ids []events.AccountID) ([]engine.Summary, error)
 	Parked(ctx context.Context, offset, limit int) ([]engine.ParkedTrade, error)
 	Markets(ctx context.Context) ([]engine.Market, error)
+	Voids(ctx context.Context) ([]engine.Voided, error)
 	AccountPage(ctx context.Context, id events.AccountID, offset, limit int) (worker.AccountPage, error)
 	WhatIf(ctx context.Context, id events.AccountID, request worker.WhatIfRequest) (worker.WhatIf, error)
 }
