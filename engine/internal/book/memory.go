@@ -69,7 +69,7 @@ func (m *memory) reindex() {
 
 func (m *memory) age(days events.Date) {
 	for i := range m.records {
-		if r := &m.records[i]; r.state == bookedState {
+		if r := &m.records[i]; r.hasContract() {
 			r.age(days)
 		}
 	}

@@ -299,7 +299,7 @@ func (b *Book) reverse(a *Account, seen *record) bool {
 func (b *Book) hasOtherOffPrice(a *Account, seen *record) bool {
 	isCash := !b.market.Product(b.contracts.list[seen.contract].Product).Terms.IsDerivative
 	return slices.ContainsFunc(a.memory.records, func(r record) bool {
-		isBeside := r.state == bookedState && r.place == seen.place && r.contract == seen.contract && r.key != seen.key
+		isBeside := r.hasContract() && r.place == seen.place && r.contract == seen.contract && r.key != seen.key
 		return isBeside && r.marks&wasOffPrice != 0 && (isCash || r.daysOld() == 0)
 	})
 }
