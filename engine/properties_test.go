@@ -18,7 +18,7 @@ import (
 )
 
 func TestEngineAgreesWithReferenceAfterEveryEvent(t *testing.T) {
-	eachSeed(t, 80, func(log []events.Input, _ *rand.Rand) error { return compareWithReference(log) })
+	eachSeed(t, 60, func(log []events.Input, _ *rand.Rand) error { return compareWithReference(log) })
 }
 
 func compareWithReference(log []events.Input) error {

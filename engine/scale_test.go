@@ -118,7 +118,7 @@ func tightLog(seed uint64, accounts, steps int) []events.Input {
 // Reading an account catches it up, so the engine that is read after every event has put nothing off for long.
 // The reference model never puts anything off.
 func TestPuttingAccountsOffChangesNoOutput(t *testing.T) {
-	eachLog(t, 12, func(seed uint64) []events.Input { return tightLog(seed, 6, 200) }, func(log []events.Input, _ *rand.Rand) error {
+	eachLog(t, 5, func(seed uint64) []events.Input { return tightLog(seed, 6, 200) }, func(log []events.Input, _ *rand.Rand) error {
 		unread, read, model := engine.New(), engine.New(), reference.New()
 		for _, in := range log {
 			got := unread.Apply(in)

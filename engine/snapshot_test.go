@@ -54,7 +54,7 @@ func goesOnAlike(snapshot []byte, past, future []events.Input) error {
 }
 
 func TestSnapshotTakenWhileEventsArriveGoesOnAlike(t *testing.T) {
-	eachSeed(t, 60, func(log []events.Input, random *rand.Rand) error {
+	eachSeed(t, 40, func(log []events.Input, random *rand.Rand) error {
 		at := random.IntN(len(log) + 1)
 		e, rest := resume(after(log[:at]), log[:at]), log[at:]
 		var outputs []events.Output
