@@ -221,7 +221,8 @@ func (m *Model) adjustAccount(a *account, by *adjustment, pricesBefore map[contr
 	date := by.EffectiveDate
 	earlier := a.remove(func(l lot) bool {
 		isStated := slices.ContainsFunc(a.stated, func(s lot) bool { return s.slot == l.slot && s.traded >= date })
-		return l.traded < date && !isStated && !(l.isCash() && m.isOver(l.contract)) && unadjusted(l.contract).then(by).isMatched
+		hasSettled := l.isCash() && m.isOver(l.contract)
+		return l.traded < date && !isStated && !hasSettled && unadjusted(l.contract).then(by).isMatched
 	})
 	wasAwaiting := maps.Clone(a.awaiting)
 	for at, lots := range groups(earlier, func(l lot) slot { return l.slot }) {
@@ -242,7 +243,8 @@ func (m *Model) adjustAccount(a *account, by *adjustment, pricesBefore map[contr
 		adjusted := m.adjustLot(a, whole, step, lastPrice(at.contract, step, date, pricesBefore))
 		adjusted.cost = adjusted.cost.Add(paid)
 		a.lots = append(a.lots, adjusted)
-		if wasAwaiting[at] && at.date == adjusted.date && !(whole.quantity.IsZero() && whole.cost.IsZero()) {
+		isEmpty := whole.quantity.IsZero() && whole.cost.IsZero()
+		if wasAwaiting[at] && at.date == adjusted.date && !isEmpty {
 			a.awaiting[adjusted.slot] = true
 		}
 	}
