@@ -4,9 +4,13 @@
 // until its announcements have been missing for the length of a lease. Those present
 // deal the partitions out in order of their IDs. For a moment two workers may deal
 // differently. That costs a refused commit and nothing more: safety rests on the checkpoints.
+//
+// A partition goes only to a worker whose shard has it, and of those to one with the largest shard.
+// So whole workers deal as if there were no shards, which is all that the first release can do.
 package lease
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"maps"
@@ -16,6 +20,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/margind/margind/worker/internal/shard"
 	"github.com/margind/margind/worker/internal/store"
 )
 
@@ -29,7 +34,20 @@ type announcement struct {
 	Version int    `json:"version"`
 	Worker  string `json:"worker"`
 	// Serving is false while a worker is catching up, is cut off from the streams, is stuck, or is leaving.
+	// It is also false for one with only a shard, which the first release must not count on.
 	Serving bool `json:"serving"`
+	// Serves is the shard of a worker that is serving. The first release leaves it out.
+	Serves shard.Shard `json:"serves,omitzero"`
+}
+
+// Member is a worker that is serving.
+type Member struct {
+	ID    string
+	Shard shard.Shard
+	// IsFirstRelease is set for one that knows nothing of shards.
+	IsFirstRelease bool
+
+	heard time.Time
 }
 
 // Role is the part that a worker is fit to take.
@@ -38,7 +56,7 @@ type Role int
 const (
 	// Unfit owns nothing.
 	Unfit Role = iota
-	// Reserve leaves the partitions to those that are serving, and owns all of them if there are none.
+	// Reserve leaves the partitions to those that are serving, and owns any of its shard that none of them has.
 	Reserve
 	// Serving takes its share.
 	Serving
@@ -48,19 +66,25 @@ const (
 type Lease struct {
 	conn       *nats.Conn
 	id         string
+	shard      shard.Shard
 	partitions int
 	length     time.Duration
 	changed    chan struct{}
 
 	mu     sync.Mutex
 	role   Role
-	others map[string]time.Time // those serving, and when each last said so
+	others map[string]Member
 	owned  []store.Partition
+	// listeningSince is zero until announcements can be heard, and again while there is no connection.
+	listeningSince time.Time
 }
 
 // New returns the lease of a worker that is not yet serving.
-func New(conn *nats.Conn, id string, partitions int, length time.Duration) *Lease {
-	return &Lease{conn: conn, id: id, partitions: partitions, length: length, changed: make(chan struct{}, 1), others: map[string]time.Time{}}
+func New(conn *nats.Conn, id string, own shard.Shard, partitions int, length time.Duration) *Lease {
+	return &Lease{
+		conn: conn, id: id, shard: own.OrWhole(), partitions: partitions, length: length,
+		changed: make(chan struct{}, 1), others: map[string]Member{},
+	}
 }
 
 // Run keeps the lease until ctx ends, and then gives it up.
@@ -73,7 +97,7 @@ func (l *Lease) Run(ctx context.Context) error {
 	tick := time.NewTicker(l.length / renewals)
 	defer tick.Stop()
 	for {
-		l.update(func() bool { return true })
+		l.update(l.renew)
 		select {
 		case <-tick.C:
 		case <-ctx.Done():
@@ -81,6 +105,16 @@ func (l *Lease) Run(ctx context.Context) error {
 			return nil
 		}
 	}
+}
+
+func (l *Lease) renew() (announce bool) {
+	switch {
+	case !l.conn.IsConnected():
+		l.listeningSince = time.Time{}
+	case l.listeningSince.IsZero():
+		l.listeningSince = time.Now()
+	}
+	return true
 }
 
 // SetRole says what this worker is fit for.
@@ -100,10 +134,12 @@ func (l *Lease) hear(m *nats.Msg) {
 	l.update(func() bool {
 		_, known := l.others[a.Worker]
 		delete(l.others, a.Worker)
-		if a.Serving {
-			l.others[a.Worker] = time.Now()
+		isFirstRelease := a.Serves == shard.Shard{}
+		isServing := a.Serving || !isFirstRelease
+		if isServing {
+			l.others[a.Worker] = Member{ID: a.Worker, Shard: a.Serves.OrWhole(), IsFirstRelease: isFirstRelease, heard: time.Now()}
 		}
-		return a.Serving && !known // a newcomer should learn of us at once
+		return isServing && !known // a newcomer should learn of us at once
 	})
 }
 
@@ -114,18 +150,17 @@ func (l *Lease) update(change func() (announce bool)) {
 	// While there is no connection an announcement would only be queued, and arrive when it is no longer true.
 	announce := change()
 	if announce && l.conn.IsConnected() {
-		data, _ := json.Marshal(announcement{Version: 1, Worker: l.id, Serving: l.role == Serving})
+		a := announcement{Version: 1, Worker: l.id}
+		if l.role == Serving {
+			a.Serving = l.shard.IsWhole()
+			a.Serves = l.shard
+		}
+		data, _ := json.Marshal(a)
 		_ = l.conn.Publish(subject, data) // the next renewal is the retry
 	}
 
-	maps.DeleteFunc(l.others, func(_ string, heard time.Time) bool { return time.Since(heard) > l.length })
-	var owned []store.Partition
-	if l.role == Serving || l.role == Reserve && len(l.others) == 0 {
-		place, _ := slices.BinarySearch(slices.Sorted(maps.Keys(l.others)), l.id)
-		for p := place; p < l.partitions; p += len(l.others) + 1 {
-			owned = append(owned, store.Partition(p))
-		}
-	}
+	maps.DeleteFunc(l.others, func(_ string, m Member) bool { return time.Since(m.heard) > l.length })
+	owned := l.deal()
 	if !slices.Equal(owned, l.owned) {
 		l.owned = owned
 		select {
@@ -133,6 +168,75 @@ func (l *Lease) update(change func() (announce bool)) {
 		default:
 		}
 	}
+}
+
+func (l *Lease) deal() (owned []store.Partition) {
+	members := l.members()
+	for _, p := range l.shard.Partitions(l.partitions) {
+		owner, isServed := ownerOf(p, members)
+		if owner == l.id || !isServed && l.role == Reserve {
+			owned = append(owned, p)
+		}
+	}
+	return owned
+}
+
+// ownerOf takes members in the order of [Lease.Members].
+func ownerOf(p store.Partition, members []Member) (id string, isServed bool) {
+	first := slices.IndexFunc(members, func(m Member) bool { return m.Shard.Has(p) })
+	if first < 0 {
+		return "", false
+	}
+	largest := members[first].Shard
+	count := 1
+	for first+count < len(members) && members[first+count].Shard == largest {
+		count++
+	}
+	return members[first+int(p)/largest.N%count].ID, true
+}
+
+func (l *Lease) members() []Member {
+	members := slices.Collect(maps.Values(l.others))
+	if l.role == Serving {
+		members = append(members, Member{ID: l.id, Shard: l.shard})
+	}
+	slices.SortFunc(members, func(a, b Member) int { return cmp.Or(a.Shard.Compare(b.Shard), cmp.Compare(a.ID, b.ID)) })
+	return members
+}
+
+// Members returns those that are serving, this worker too if it is: by shard, the largest first, and then by ID.
+func (l *Lease) Members() []Member {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.members()
+}
+
+// HasHeardAll reports whether the worker has listened for a whole lease, so that one whom it has not heard is not serving.
+func (l *Lease) HasHeardAll() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return !l.listeningSince.IsZero() && time.Since(l.listeningSince) > l.length
+}
+
+// LeadsShard picks one of a shard's workers, for what only one need do.
+func (l *Lease) LeadsShard() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.leads(slices.DeleteFunc(l.members(), func(m Member) bool { return m.Shard != l.shard }))
+}
+
+// LeadsFleet picks one of all the workers.
+func (l *Lease) LeadsFleet() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.leads(l.members())
+}
+
+func (l *Lease) leads(members []Member) bool {
+	if len(members) == 0 {
+		return l.role == Reserve
+	}
+	return members[0].ID == l.id
 }
 
 // Role returns what SetRole last said.
