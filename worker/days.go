@@ -14,7 +14,7 @@ import (
 )
 
 // Every worker takes a snapshot just before each day roll, and holds it until it is known to be stored. So none is
-// lost with an owner. The owner of partition 0 stores it at once, and any other worker if that does not happen.
+// lost with an owner. The first worker of its shard stores it at once, and any other worker if that does not happen.
 
 const (
 	// heldDayBytes bounds the snapshots that wait behind the first one.
@@ -148,7 +148,7 @@ func (w *Worker) storeDueDays(ctx context.Context) error {
 		if day == nil {
 			return nil
 		}
-		isDue := isCrowded || slices.Contains(w.lease.Owned(), 0) || time.Since(day.taken) > 2*w.config.Lease
+		isDue := isCrowded || w.lease.LeadsShard() || time.Since(day.taken) > 2*w.config.Lease
 		if !isDue {
 			return nil
 		}

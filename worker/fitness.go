@@ -7,18 +7,26 @@ import (
 	"time"
 
 	"github.com/margind/margind/worker/internal/lease"
+	"github.com/margind/margind/worker/internal/shard"
 	"github.com/margind/margind/worker/internal/store"
 )
 
 // followInterval is how often the other workers' checkpoints are read.
-const followInterval = 250 * time.Millisecond
+// Those of other shards serve only the metrics, and are read less often.
+const followInterval, otherShardsInterval = 250 * time.Millisecond, 2 * time.Second
 
 // followCheckpoints keeps up with the partitions that others own, and decides whether this worker is fit to own any.
 func (w *Worker) followCheckpoints(ctx context.Context) error {
+	var sawAll time.Time
 	for {
 		role := lease.Unfit
 		if w.hasReachedStreams() {
-			w.observeOthers(ctx)
+			scope := w.config.Shard
+			if time.Since(sawAll) > otherShardsInterval {
+				scope = shard.Whole
+				sawAll = time.Now()
+			}
+			w.observeOthers(ctx, scope)
 			role = w.role()
 		}
 		if ctx.Err() == nil {
@@ -35,11 +43,11 @@ func (w *Worker) followCheckpoints(ctx context.Context) error {
 }
 
 // observeOthers stops at the first failure. The guard reports one that lasts.
-func (w *Worker) observeOthers(ctx context.Context) {
+func (w *Worker) observeOthers(ctx context.Context, scope Shard) {
 	owned := w.lease.Owned()
 	last := w.lastKnownInput()
 	for _, c := range w.outbox.Stored() {
-		if c.Done() >= last || slices.Contains(owned, c.Partition) {
+		if c.Done() >= last || !scope.Has(c.Partition) || slices.Contains(owned, c.Partition) {
 			continue
 		}
 		latest, err := w.store.Checkpoint(ctx, c.Partition)
@@ -71,7 +79,7 @@ func (w *Worker) role() lease.Role {
 	return lease.Serving
 }
 
-// hasCaughtUp reports whether the worker has applied all that the fleet has stored.
+// hasCaughtUp reports whether the worker has applied all that the fleet has stored for its shard.
 // One that had caught up may trail a little, as the others run at their own pace.
 func (w *Worker) hasCaughtUp() bool {
 	const mayTrailBy = 200_000
@@ -79,7 +87,7 @@ func (w *Worker) hasCaughtUp() bool {
 	if w.lease.Role() != lease.Unfit {
 		reach += mayTrailBy
 	}
-	return reach >= leastDone(w.outbox.Stored())
+	return reach >= w.ownDone(w.outbox.Stored())
 }
 
 func (w *Worker) hasReachedStreams() bool {

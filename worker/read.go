@@ -37,14 +37,21 @@ func (w *Worker) readOn(ctx context.Context) error {
 		return nil
 	}
 	var outputs [][]events.Output
-	for batch, err := range w.store.Events(ctx, w.applied, 0, retry) {
+	for batch, err := range w.store.EventsOf(ctx, past.ForPart(w.part()).Engine.Holds, w.applied, 0, retry) {
 		if err != nil {
 			return err
 		}
 		w.readFailures.end()
 		w.noteMessageIDs(batch, unsafeID)
-		for at := 0; at < len(batch.Inputs); at += len(outputs) {
+		for at := 0; at < len(batch.Inputs); {
 			places := batch.Places[at:]
+			if batch.Inputs[at] == nil {
+				if err := w.skipTo(ctx, places[0]); err != nil {
+					return err
+				}
+				at++
+				continue
+			}
 			run := past.RunAt(places[0].Sequence, batch.Inputs[at:])
 			prepared, err := w.prepare(ctx, run)
 			if err != nil {
@@ -55,9 +62,18 @@ func (w *Worker) readOn(ctx context.Context) error {
 				return err
 			}
 			clear(outputs)
+			at += len(run.Inputs)
 		}
 	}
 	return nil
+}
+
+// skipTo passes over the events of other shards' accounts.
+func (w *Worker) skipTo(ctx context.Context, place store.Place) error {
+	w.mu.Lock()
+	w.applied = place.Mark
+	w.mu.Unlock()
+	return w.outbox.Add(ctx, place, nil)
 }
 
 // prepare rebuilds the book for a void, without the lock, so that the worker answers and keeps its lease meanwhile.
@@ -78,7 +94,10 @@ func (w *Worker) prepare(ctx context.Context, run past.Run) (past.Prepared, erro
 		return nil
 	}
 	history := func() (engine.History, error) {
-		log, err := past.Open(ctx, w.store, run.First, past.Config{Patience: historyPatience, PassOver: passOver})
+		config := past.ForPart(w.part())
+		config.Patience = historyPatience
+		config.PassOver = passOver
+		log, err := past.Open(ctx, w.store, run.First, config)
 		if err != nil {
 			return nil, err
 		}

@@ -1,6 +1,7 @@
 package worker
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -44,11 +45,32 @@ func positionAt(e *engine.Engine, at store.Mark, label snapshots.Label) position
 }
 
 // label describes a snapshot that is begun now.
-func (p *position) label() snapshots.Label {
-	if !p.isLatestKnown {
-		return past.LabelOf(p.engine, p.applied, time.Time{})
+func (w *Worker) label() snapshots.Label {
+	var latest time.Time
+	if w.isLatestKnown {
+		latest = w.latest
 	}
-	return past.LabelOf(p.engine, p.applied, p.latest)
+	label := past.LabelOf(w.engine, w.applied, latest)
+	label.Part = w.part()
+	return label
+}
+
+// listStarts returns the snapshots that have this worker's accounts and are not past an input, the best first.
+// With an error it returns those that it could list.
+func (w *Worker) listStarts(ctx context.Context, upTo uint64) ([]snapshots.Set, error) {
+	whole, err := snapshots.List(ctx, w.store.JetStream())
+	if err != nil {
+		return nil, err
+	}
+	others, err := snapshots.ListIn(ctx, w.store.JetStream(), snapshots.DayBucket)
+	entries := slices.DeleteFunc(append(whole, others...), func(e snapshots.Entry) bool {
+		// A whole worker keeps to its recent snapshots, and takes a day's only from shards.
+		isPassedOver := w.config.Shard.IsWhole() && e.Kind == snapshots.Day && e.Label.Part == snapshots.Part{}
+		return e.Sequence > upTo || isPassedOver
+	})
+	sets := append(snapshots.SetsFor(w.part(), entries), snapshots.Staggered(w.part(), entries)...)
+	slices.SortStableFunc(sets, func(a, b snapshots.Set) int { return cmp.Compare(b.Sequence(), a.Sequence()) })
+	return sets, err
 }
 
 // restore returns the latest sound snapshot that is not past the stored outputs, or else the start of MARGIN_IN.
@@ -63,27 +85,30 @@ func (w *Worker) restore(ctx context.Context, storedUpTo uint64) (position, erro
 		return time.Now().Before(deadline) && store.Pause(ctx, retryPause) == nil
 	}
 
-	entries, err := snapshots.List(ctx, w.store.JetStream())
+	sets, err := w.listStarts(ctx, storedUpTo)
 	for err != nil && storedUpTo > 0 && mayRetry(err) {
-		entries, err = snapshots.List(ctx, w.store.JetStream())
+		sets, err = w.listStarts(ctx, storedUpTo)
 	}
 	if err != nil {
 		w.metrics.snapshotFailures.Inc()
-		w.log.Warn().Err(err).Msg("reading the whole log instead of a snapshot")
+		w.log.Warn().Err(err).Msg("cannot list all the snapshots, so it may have to read the whole log")
 	}
-	for _, entry := range entries {
-		if entry.Sequence > storedUpTo || ctx.Err() != nil {
-			continue
+	for _, set := range sets {
+		if ctx.Err() != nil {
+			break
 		}
+		entry := set[0]
 		began := time.Now()
-		e, at, err := snapshots.Load(ctx, w.store, entry)
+		e, label, err := past.Join(ctx, w.store, w.part(), set)
 		for errors.Is(err, snapshots.ErrUnreachable) && mayRetry(err) {
-			e, at, err = snapshots.Load(ctx, w.store, entry)
+			e, label, err = past.Join(ctx, w.store, w.part(), set)
 		}
 		if err == nil {
 			w.log.Info().Str("snapshot", entry.Name).Stringer("took", time.Since(began).Round(time.Millisecond)).Msg("restored a snapshot")
-			w.lastSnapshot = entry
-			return positionAt(e, at, entry.Label), nil
+			if entry.Label.Part == w.part() { // otherwise one of its own is due at once
+				w.lastSnapshot = entry
+			}
+			return positionAt(e, label.Input, label), nil
 		}
 		if errors.Is(err, snapshots.ErrOfArchived) {
 			break
@@ -102,11 +127,13 @@ func (w *Worker) restore(ctx context.Context, storedUpTo uint64) (position, erro
 
 // startOfStream returns an engine that has had all that is archived, and no more.
 func (w *Worker) startOfStream(ctx context.Context) (position, error) {
+	config := past.ForPart(w.part())
+	config.NoCache = true
 	trimmed, err := w.store.Trimmed(ctx)
 	if err != nil || trimmed.Sequence == 0 {
-		return positionAt(engine.New(), store.Mark{}, snapshots.Label{}), err
+		return positionAt(engine.NewWith(config.Engine), store.Mark{}, snapshots.Label{}), err
 	}
-	log, err := past.Open(ctx, w.store, trimmed.Sequence, past.Config{NoCache: true})
+	log, err := past.Open(ctx, w.store, trimmed.Sequence, config)
 	if err != nil {
 		return position{}, err
 	}
@@ -118,13 +145,13 @@ func (w *Worker) startOfStream(ctx context.Context) (position, error) {
 	return positionAt(e, base.Input, base.Label), nil
 }
 
-// takeSnapshots does so while this worker owns partition 0.
+// takeSnapshots does so while this worker is the first of its shard.
 func (w *Worker) takeSnapshots(ctx context.Context) error {
 	const checkInterval, pauseAfterFailure = 250 * time.Millisecond, 30 * time.Second
 	wasOwner := true
 	for pause := checkInterval; store.Pause(ctx, pause) == nil; {
 		pause = checkInterval
-		if !slices.Contains(w.lease.Owned(), 0) {
+		if !w.lease.LeadsShard() {
 			wasOwner = false
 			continue
 		}
@@ -144,11 +171,13 @@ func (w *Worker) takeSnapshots(ctx context.Context) error {
 	return nil
 }
 
-// adoptLatestSnapshot counts from the one that the partition's last owner took.
+// adoptLatestSnapshot counts from the one that the shard's last first worker took.
 func (w *Worker) adoptLatestSnapshot(ctx context.Context) {
-	entries, _ := snapshots.List(ctx, w.store.JetStream()) // at worst, a snapshot comes early
+	entries, _ := snapshots.ListIn(ctx, w.store.JetStream(), snapshots.BucketOf(snapshots.Recent, w.part())) // at worst, a snapshot comes early
 	applied := w.outbox.Applied().Sequence
-	at := slices.IndexFunc(entries, func(e snapshots.Entry) bool { return e.Sequence <= applied })
+	at := slices.IndexFunc(entries, func(e snapshots.Entry) bool {
+		return e.Kind == snapshots.Recent && e.Label.Part == w.part() && e.Sequence <= applied
+	})
 	if at >= 0 && entries[at].Sequence > w.lastSnapshot.Sequence {
 		w.lastSnapshot = entries[at]
 	}
@@ -159,7 +188,7 @@ func (w *Worker) adoptLatestSnapshot(ctx context.Context) {
 func (w *Worker) isSnapshotDue() bool {
 	applied := w.outbox.Applied().Sequence
 	last := w.lastSnapshot
-	if applied <= last.Sequence || leastDone(w.outbox.Stored()) < last.Sequence {
+	if applied <= last.Sequence || w.ownDone(w.outbox.Stored()) < last.Sequence {
 		return false
 	}
 	isOld := time.Since(last.Stored) >= w.config.SnapshotInterval
@@ -195,5 +224,8 @@ func (w *Worker) takeSnapshot(ctx context.Context) error {
 	w.lastSnapshot = entry
 	w.metrics.snapshotSequence.Set(float64(entry.Sequence))
 	w.log.Info().Str("snapshot", entry.Name).Stringer("took", time.Since(began).Round(time.Millisecond)).Msg("stored a snapshot")
+	if !w.config.Shard.IsWhole() {
+		return snapshots.PruneDays(ctx, w.store, w.config.SnapshotDays)
+	}
 	return snapshots.Prune(ctx, w.store.JetStream())
 }

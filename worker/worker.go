@@ -1,7 +1,7 @@
 // Package worker runs the engine on NATS JetStream: it reads MARGIN_IN, and stores
 // each output in MARGIN_OUT exactly once.
 //
-// Every worker applies the whole log, so each holds the whole book. They share out the
+// A worker holds the whole book, or one [Shard] of it. The workers of a shard share out its
 // committing, by partition, and any of them can take over a partition without loading anything.
 package worker
 
@@ -38,6 +38,9 @@ type Config struct {
 	// Partitions is the most workers that can commit at once; more of them add more checkpoints to
 	// each commit. Zero takes the recorded count, or 16 for new streams. Another count is refused.
 	Partitions int
+	// Shard is the share of the accounts that the worker holds. Each shard needs a worker of its own.
+	// Its N is at most Partitions, which for new streams it rounds up to a multiple of itself. Zero means all accounts.
+	Shard Shard
 	// Replicas is the number of servers that hold each stream. Zero takes what the streams have, or 1 for new ones.
 	Replicas int
 	// MaxBytes limits the streams that the worker has to create. Some NATS accounts require that.
@@ -80,7 +83,10 @@ func (c Config) check() error {
 	if c.Edition < 0 || c.Edition > events.LatestEdition {
 		return fmt.Errorf("there is no edition %d of the rules; give 1 to %d", c.Edition, events.LatestEdition)
 	}
-	return nil
+	if c.Partitions != 0 && c.Shard.N > c.Partitions {
+		return fmt.Errorf("shard %s needs at least %d partitions, not %d", c.Shard, c.Shard.N, c.Partitions)
+	}
+	return c.Shard.Check()
 }
 
 // Worker is one member of a fleet.
@@ -116,6 +122,7 @@ type Worker struct {
 
 // New returns a worker on conn, which should have been made with [ConnectOptions].
 func New(conn *nats.Conn, config Config) *Worker {
+	config.Shard = config.Shard.OrWhole()
 	config.Lease = cmp.Or(config.Lease, 5*time.Second)
 	config.SnapshotEvents = cmp.Or(config.SnapshotEvents, 1_000_000)
 	config.SnapshotInterval = cmp.Or(config.SnapshotInterval, 10*time.Minute)
@@ -124,6 +131,9 @@ func New(conn *nats.Conn, config Config) *Worker {
 	host, _ := os.Hostname()
 	w := &Worker{conn: conn, config: config, id: cmp.Or(host, "worker") + "-" + strings.ToLower(rand.Text()[:6]), started: make(chan struct{})}
 	w.log = config.Log.With().Str("worker", w.id).Logger()
+	if !config.Shard.IsWhole() {
+		w.log = w.log.With().Stringer("shard", config.Shard).Logger()
+	}
 	w.status.Store(&engine.Status{})
 	w.checkedAt.Store(&time.Time{})
 	w.metrics = newMetrics(w)
@@ -156,6 +166,7 @@ func (w *Worker) Run(ctx context.Context) error {
 		group, running := errgroup.WithContext(ctx)
 		for _, job := range []func(context.Context) error{
 			w.lease.Run, w.read, w.commit, w.followCheckpoints, w.guard, w.takeSnapshots, w.storeDays, w.answerQueries,
+			w.watchShards,
 		} {
 			group.Go(func() error { return job(running) })
 		}
@@ -176,13 +187,17 @@ func (w *Worker) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	w.position, err = w.restore(ctx, leastDone(checkpoints))
+	if err := w.checkShard(); err != nil {
+		return err
+	}
+	w.position, err = w.restore(ctx, w.ownDone(checkpoints))
 	if err != nil {
 		return err
 	}
 	w.status.Store(new(w.engine.Status()))
 	w.outbox = outbox.New(checkpoints, w.applied, w.config.MaxUnstored)
-	w.lease = lease.New(w.conn, w.id, len(checkpoints), w.config.Lease)
+	w.outbox.KeepOnly(w.config.Shard.Partitions(w.partitions))
+	w.lease = lease.New(w.conn, w.id, w.config.Shard, len(checkpoints), w.config.Lease)
 	if err := w.fenceEditionInForce(ctx, w.applied); err != nil {
 		return err
 	}
@@ -210,7 +225,7 @@ func (w *Worker) setup(ctx context.Context) (checkpoints []store.Checkpoint, err
 		return nil, err
 	}
 	layout := store.Layout{
-		Partitions: w.config.Partitions, Replicas: w.config.Replicas,
+		Partitions: w.config.Partitions, Shards: w.config.Shard.N, Replicas: w.config.Replicas,
 		InputBytes: w.config.MaxBytes.Input, OutputBytes: w.config.MaxBytes.Output,
 		RebuildOutput: w.config.RebuildOutput, Consumers: standardConsumers,
 		Edition: cmp.Or(w.config.Edition, events.LatestEdition),
@@ -255,6 +270,7 @@ var ErrStarting = errors.New("the worker is still starting")
 
 // View lends look the engine, and the sequence in MARGIN_IN of the last event that it reflects.
 // No event is applied meanwhile, so look must be quick. It must not apply any itself, or keep the engine.
+// The engine has only the accounts of the worker's shard.
 //
 // Deprecated: Use [Worker.Book], whose answers hold no trade up.
 func (w *Worker) View(look func(e *engine.Engine, sequence uint64)) error {

@@ -30,7 +30,8 @@ func newRun(std stdio) *cobra.Command {
 With --nats or NATS_URL it joins that server, and shares the work with any other
 workers there. Otherwise it runs a durable server of its own.`,
 		Example: `  margind run --http 127.0.0.1:8080
-  margind run --nats nats://127.0.0.1:4222 --replicas 3`,
+  margind run --nats nats://127.0.0.1:4222 --replicas 3
+  margind run --nats nats://127.0.0.1:4222 --shard 1/4`,
 		Args: cobra.NoArgs,
 	}
 	flags := command.Flags()
@@ -40,6 +41,8 @@ workers there. Otherwise it runs a durable server of its own.`,
 	flags.StringVar(&f.server.Listen, "listen", "127.0.0.1:4222", "the embedded server's `ADDR`ess; beyond loopback it needs --user and a password")
 	flags.IntVar(&f.worker.Replicas, "replicas", 0, "how many servers hold each stream (default: as the streams are, or 1)")
 	flags.IntVar(&f.worker.Partitions, "partitions", 0, "the most workers that can commit at once (default: as recorded, or 16)")
+	flags.Func("shard", "hold only the K-th of N shares of the accounts, given as `K/N`; each share needs a worker (default: all accounts)",
+		func(text string) error { return f.worker.Shard.UnmarshalText([]byte(text)) })
 	flags.Var(sizesFlag{&f.worker.MaxBytes}, "max-bytes",
 		"limit the streams that it creates: one `SIZE` for each, such as 10GB, or in=10GB,out=20GB,snapshots=2GB")
 	flags.DurationVar(&f.worker.Lease, "lease", 5*time.Second, "how long a silent worker keeps its partitions")
@@ -57,6 +60,8 @@ workers there. Otherwise it runs a durable server of its own.`,
 			return misusef("--js-domain needs --nats: the embedded server has no domain")
 		case c.Partitions < 0 || c.Partitions > worker.MaxPartitions:
 			return misusef("--partitions is %d; give 1 to %d", c.Partitions, worker.MaxPartitions)
+		case c.Partitions != 0 && c.Shard.N > c.Partitions:
+			return misusef("--shard is %s and --partitions %d; each shard needs a partition, so give at least %d", c.Shard, c.Partitions, c.Shard.N)
 		case c.Replicas < 0 || c.Replicas > maxReplicas:
 			return misusef("--replicas is %d; give 1 to %d", c.Replicas, maxReplicas)
 		case c.SnapshotDays < 1:

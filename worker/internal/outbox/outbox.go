@@ -1,6 +1,6 @@
 // Package outbox holds the outputs that a worker has computed until they are known to be stored.
 //
-// Every worker computes every partition's outputs. The partition's owner commits
+// Every worker computes the outputs of every partition of its shard. The partition's owner commits
 // them, and the others drop them as the checkpoints pass. So any worker can take over at once.
 package outbox
 
@@ -28,6 +28,9 @@ type Outbox struct {
 }
 
 type lane struct {
+	// isIgnored is set for a partition of another shard, of which only the checkpoint is kept.
+	isIgnored bool
+
 	stored  store.Checkpoint
 	pending []store.Due
 	strays  int            // how many of the first pending ones are stored, though the checkpoint does not cover them
@@ -41,6 +44,15 @@ func New(checkpoints []store.Checkpoint, applied store.Mark, limit int) *Outbox 
 		o.lanes = append(o.lanes, lane{stored: c})
 	}
 	return o
+}
+
+// KeepOnly drops all later outputs of any other partitions. Every shard computes those that have no account.
+func (o *Outbox) KeepOnly(partitions []store.Partition) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for p := range o.lanes {
+		o.lanes[p].isIgnored = !slices.Contains(partitions, store.Partition(p))
+	}
 }
 
 func signal(c chan struct{}) {
@@ -61,6 +73,9 @@ func (o *Outbox) Add(ctx context.Context, m store.Place, outputs []events.Output
 	o.isBehind = m.Pending > store.MaxBatch
 	for _, output := range outputs {
 		l := &o.lanes[store.PartitionOf(output.Head().Account, len(o.lanes))]
+		if l.isIgnored {
+			continue
+		}
 		if l.last.Input != m.Mark {
 			l.last = store.Position{Input: m.Mark}
 		}

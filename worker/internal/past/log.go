@@ -27,6 +27,9 @@ const End = math.MaxUint64
 type Config struct {
 	// Engine is what every engine is made with.
 	Engine engine.Options
+	// Part has all the accounts that those engines keep; see [ForPart]. Snapshots of no more
+	// than it are starts too, and the events of other accounts may be left out of the inputs.
+	Part snapshots.Part
 	// Folder, unless empty, is that of the archive.
 	Folder string
 	// NoCache leaves out the snapshots that are only a cache, as a proof must.
@@ -57,6 +60,8 @@ type Log struct {
 	isMarketOnly bool
 	// onlySubject, unless empty, is that of the one account whose inputs are needed.
 	onlySubject string
+	// skipsOthers is set if the stream's events of accounts that the engines do not keep go undecoded.
+	skipsOthers bool
 }
 
 // Start is a point from which the log can be replayed.
@@ -86,7 +91,7 @@ func Open(ctx context.Context, s *store.Store, last uint64, config Config) (*Log
 	if err != nil {
 		return nil, err
 	}
-	l := &Log{Config: config, Last: last, Trimmed: trimmed, store: s}
+	l := &Log{Config: config, Last: last, Trimmed: trimmed, store: s, skipsOthers: config.Part != snapshots.Part{}}
 	if err := errors.Join(l.addSegments(), l.addSnapshots(ctx)); err != nil {
 		return nil, err
 	}
@@ -147,9 +152,9 @@ func (l *Log) addSnapshots(ctx context.Context) error {
 		}
 		entries = append(entries, cached...)
 	}
-	for _, set := range slices.Backward(snapshots.Sets(entries)) {
+	for _, set := range slices.Backward(snapshots.SetsFor(l.Part, entries)) {
 		if set[0].Sequence >= l.Trimmed.Sequence {
-			l.Starts = append(l.Starts, Start{Label: set[0].Label, Name: set[0].Name, Kind: set[0].Kind, set: set})
+			l.Starts = append(l.Starts, Start{Label: set.Label(), Name: set[0].Name, Kind: set[0].Kind, set: set})
 		}
 	}
 	return nil

@@ -89,9 +89,15 @@ func (l *Log) readStored(ctx context.Context, s span, take func(uint64, events.I
 	if l.onlySubject != "" {
 		return l.readAccount(ctx, after, s, take)
 	}
-	for batch, err := range l.store.Events(ctx, after, s.last, l.retry()) {
+	var holds func(events.AccountID) bool
+	if l.skipsOthers {
+		holds = l.Engine.Holds
+	}
+	for batch, err := range l.store.EventsOf(ctx, holds, after, s.last, l.retry()) {
 		for i := 0; i < len(batch.Inputs) && err == nil; i++ {
-			err = take(batch.Places[i].Sequence, batch.Inputs[i])
+			if batch.Inputs[i] != nil {
+				err = take(batch.Places[i].Sequence, batch.Inputs[i])
+			}
 		}
 		if err != nil {
 			return err

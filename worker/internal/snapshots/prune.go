@@ -48,7 +48,7 @@ func prune(ctx context.Context, js jetstream.JetStream, keep int) error {
 }
 
 // PruneDays thins out [DayBucket], for all parts alike. It keeps the latest so many days, the first day of
-// 8 weeks and of 12 months, and each part's three last recent snapshots; but nothing archived, or of another log.
+// 8 weeks and of 12 months, and each part's three last recent snapshots of those days; but nothing archived, or of another log.
 func PruneDays(ctx context.Context, s *store.Store, days int) error {
 	entries, err := ListIn(ctx, s.JetStream(), DayBucket)
 	if err != nil {
@@ -104,7 +104,8 @@ func surplus(entries []Entry, days int) (unwanted []Entry) {
 	for _, entry := range entries {
 		if entry.Kind == Recent {
 			recent[entry.Label.Part]++
-			if recent[entry.Label.Part] > kept {
+			// Those from before the latest days are of shards that are no longer run.
+			if recent[entry.Label.Part] > kept || len(latest) >= days {
 				unwanted = append(unwanted, entry)
 			}
 			continue

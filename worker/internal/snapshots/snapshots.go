@@ -45,12 +45,6 @@ const (
 	Calls Kind = "calls"
 )
 
-// Part says that a snapshot holds the K-th of N shares of the accounts, K from 1. The zero Part is the whole book.
-type Part struct {
-	K int `json:"k"`
-	N int `json:"n"`
-}
-
 // Label is what can be known of a snapshot without loading it. It is in the object's metadata.
 type Label struct {
 	// Version is 0 for an object of the first release, of which only the input's sequence is known.
@@ -170,33 +164,4 @@ func entryOf(bucket string, record store.Message) (Entry, bool) {
 	entry.Label.Input.Sequence = sequence
 	isKnown := slices.Contains([]Kind{Recent, Day, Base, Calls}, entry.Kind) && entry.Label.Version <= version
 	return entry, err == nil && isKnown
-}
-
-// Set is a snapshot of the whole book: one object, or all the parts of one input.
-type Set []Entry
-
-// Sets returns the whole snapshots that some entries make up, in the entries' order.
-func Sets(entries []Entry) (sets []Set) {
-	type key struct {
-		kind  Kind
-		input store.Mark
-		parts int
-	}
-	gathered := map[key]Set{}
-	for _, entry := range entries {
-		part := entry.Label.Part
-		at := key{entry.Kind, entry.Label.Input, part.N}
-		isRepeat := slices.ContainsFunc(gathered[at], func(e Entry) bool { return e.Label.Part == part })
-		switch {
-		case entry.Kind == Calls:
-		case part == Part{}:
-			sets = append(sets, Set{entry})
-		case !isRepeat:
-			gathered[at] = append(gathered[at], entry)
-			if len(gathered[at]) == part.N {
-				sets = append(sets, slices.SortedFunc(slices.Values(gathered[at]), func(a, b Entry) int { return a.Label.Part.K - b.Label.Part.K }))
-			}
-		}
-	}
-	return sets
 }

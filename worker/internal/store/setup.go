@@ -19,6 +19,8 @@ const defaultPartitions = 16
 // Layout is what a worker asks of the streams. A zero count takes what exists, or else the default.
 type Layout struct {
 	Partitions, Replicas int
+	// Shards, unless 0, raises the default number of partitions to a multiple of itself.
+	Shards int
 	// InputBytes and OutputBytes are the max_bytes of a stream that has to be created. Zero sets no limit.
 	InputBytes, OutputBytes int64
 	// RebuildOutput allows starting MARGIN_OUT anew beside a MARGIN_IN that has been worked on.
@@ -159,7 +161,12 @@ func (s *Store) setupOutput(ctx context.Context, layout Layout) (err error) {
 	if err != nil {
 		return err
 	}
-	return s.storeFirstCheckpoints(ctx, cmp.Or(layout.Partitions, defaultPartitions), edition)
+	return s.storeFirstCheckpoints(ctx, layout.firstPartitions(), edition)
+}
+
+func (l Layout) firstPartitions() int {
+	shards := max(l.Shards, 1)
+	return cmp.Or(l.Partitions, (defaultPartitions+shards-1)/shards*shards)
 }
 
 func (s *Store) storeFirstCheckpoints(ctx context.Context, partitions int, edition events.Edition) error {
