@@ -90,26 +90,32 @@ func requestOnce(ctx context.Context, conn *nats.Conn, subject string, data []by
 	return reply, err
 }
 
+// shardPause is how long an asker waits after it is told that a shard has no worker. One may be about to take over.
+const shardPause = time.Second
+
 // ask tries for long enough to outlast a failover, during which an account has no owner.
 func ask[T any](ctx context.Context, conn *nats.Conn, prefix string, id events.AccountID, request []byte) (answer T, err error) {
 	if !id.Valid() {
 		return answer, invalidAccount(id)
 	}
+	failure := fmt.Errorf("no worker answered for account %s; see 'margind status', and check this user's permissions", id)
 	for _, patience := range []time.Duration{2 * time.Second, 4 * time.Second, 9 * time.Second} {
 		attempt, cancel := context.WithTimeout(ctx, patience)
 		reply, err := conn.RequestWithContext(attempt, prefix+string(id), request)
 		cancel()
 		switch {
 		case err == nil:
-			err = decodeReply(reply, &answer)
-			return answer, err
+			failure = decodeReply(reply, &answer)
+			if !errors.Is(failure, ErrNoWorker) || store.Pause(ctx, shardPause) != nil {
+				return answer, failure
+			}
 		case errors.Is(err, nats.ErrNoResponders):
 			return answer, errors.New("no worker is running; start one with 'margind run', or use 'margind replay --account'")
 		case ctx.Err() != nil || !errors.Is(err, context.DeadlineExceeded):
 			return answer, err
 		}
 	}
-	return answer, fmt.Errorf("no worker answered for account %s; see 'margind status', and check this user's permissions", id)
+	return answer, failure
 }
 
 func decodeReply[T any](reply *nats.Msg, answer *T) error {

@@ -8,12 +8,8 @@ import (
 	"github.com/margind/margind/events"
 )
 
-// Book answers questions from one worker's state. It holds the engine only to copy what an answer needs.
-// Until the worker has started, every answer is [ErrStarting].
-type Book struct{ w *Worker }
-
-// Book may be called at any time.
-func (w *Worker) Book() Book { return Book{w} }
+// ownBook answers questions about the accounts of one worker's shard. It holds the engine only to copy what an answer needs.
+type ownBook struct{ w *Worker }
 
 // Overview is a book at a glance.
 type Overview struct {
@@ -38,29 +34,22 @@ func hold[T any](w *Worker, look func(e *engine.Engine) T) (result T, sequence u
 	return look(w.engine), w.applied.Sequence, nil
 }
 
-// Ready is [Worker.Ready].
-func (b Book) Ready() bool { return b.w.Ready() }
-
-// Overview costs the same whatever the size of the book.
-func (b Book) Overview(context.Context) (Overview, error) {
+func (b ownBook) overview() (Overview, error) {
 	status, sequence, err := hold(b.w, (*engine.Engine).Status)
 	return Overview{sequence, status}, err
 }
 
-// OpenCalls lists them in no particular order.
-func (b Book) OpenCalls(context.Context) ([]engine.OpenCall, error) {
+func (b ownBook) openCalls() ([]engine.OpenCall, error) {
 	calls, _, err := hold(b.w, (*engine.Engine).OpenCalls)
 	return calls, err
 }
 
-// AccountIDs lists them in no particular order.
-func (b Book) AccountIDs(context.Context) ([]events.AccountID, error) {
+func (b ownBook) accountIDs() ([]events.AccountID, error) {
 	ids, _, err := hold(b.w, (*engine.Engine).AccountIDs)
 	return ids, err
 }
 
-// Summaries returns each account's figures. Events may be applied between one account and the next.
-func (b Book) Summaries(_ context.Context, ids []events.AccountID) ([]engine.Summary, error) {
+func (b ownBook) summaries(_ context.Context, ids []events.AccountID) ([]engine.Summary, error) {
 	summaries := make([]engine.Summary, len(ids))
 	for i, id := range ids {
 		_, _, err := hold(b.w, func(e *engine.Engine) (exists bool) {
@@ -74,14 +63,26 @@ func (b Book) Summaries(_ context.Context, ids []events.AccountID) ([]engine.Sum
 	return summaries, nil
 }
 
-// Parked returns at most limit parked trades, from an offset on.
-func (b Book) Parked(_ context.Context, offset, limit int) ([]engine.ParkedTrade, error) {
-	parked, _, err := hold(b.w, func(e *engine.Engine) []engine.ParkedTrade { return e.ParkedPage(offset, limit) })
-	return parked, err
+// pageRequest asks for at most Limit rows, from an offset on.
+type pageRequest struct {
+	Account events.AccountID `json:"account,omitempty"`
+	Offset  int              `json:"offset"`
+	Limit   int              `json:"limit"`
 }
 
-// Markets returns the parameters of every market, sorted by name.
-func (b Book) Markets(context.Context) ([]engine.Market, error) {
+type parkedPage struct {
+	Trades []engine.ParkedTrade `json:"trades"`
+	Total  int                  `json:"total"`
+}
+
+func (b ownBook) parked(_ context.Context, asked pageRequest) (parkedPage, error) {
+	page, _, err := hold(b.w, func(e *engine.Engine) parkedPage {
+		return parkedPage{e.ParkedPage(asked.Offset, asked.Limit), e.Status().ParkedTrades}
+	})
+	return page, err
+}
+
+func (b ownBook) markets() ([]engine.Market, error) {
 	fork, _, err := hold(b.w, func(e *engine.Engine) func() *engine.Engine { return e.ForkFor("", nil) })
 	if err != nil {
 		return nil, err
@@ -89,24 +90,39 @@ func (b Book) Markets(context.Context) ([]engine.Market, error) {
 	return fork().Markets(), nil
 }
 
-// AccountPage explains an account with at most limit of its holdings; see [engine.Engine.ExplainPageLater].
-func (b Book) AccountPage(_ context.Context, id events.AccountID, offset, limit int) (AccountPage, error) {
+func (b ownBook) accountPage(_ context.Context, asked pageRequest) (AccountPage, error) {
 	finish, sequence, err := hold(b.w, func(e *engine.Engine) func() (engine.ExplanationPage, bool) {
-		return e.ExplainPageLater(id, offset, limit)
+		return e.ExplainPageLater(asked.Account, asked.Offset, asked.Limit)
 	})
 	if err != nil {
 		return AccountPage{}, err
 	}
 	page, exists := finish()
 	if !exists {
-		return AccountPage{}, unknownAccount(id, sequence)
+		return AccountPage{}, unknownAccount(asked.Account, sequence)
 	}
 	return AccountPage{sequence, page}, nil
 }
 
-// WhatIf is [Worker.WhatIf].
-func (b Book) WhatIf(ctx context.Context, id events.AccountID, request WhatIfRequest) (WhatIf, error) {
-	return b.w.whatIf(ctx, id, request)
+func (b ownBook) account(_ context.Context, id events.AccountID) (Explained, error) {
+	finish, sequence, err := hold(b.w, func(e *engine.Engine) func() (engine.Explanation, bool) { return e.ExplainLater(id) })
+	if err != nil {
+		return Explained{}, err
+	}
+	explanation, exists := finish()
+	if !exists {
+		err = unknownAccount(id, sequence)
+	}
+	return Explained{sequence, explanation}, err
+}
+
+type accountWhatIf struct {
+	Account events.AccountID `json:"account"`
+	WhatIfRequest
+}
+
+func (b ownBook) whatIf(ctx context.Context, asked accountWhatIf) (WhatIf, error) {
+	return b.w.whatIf(ctx, asked.Account, asked.WhatIfRequest)
 }
 
 func unknownAccount(id events.AccountID, sequence uint64) error {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/shard"
 	"github.com/margind/margind/worker/internal/store"
 )
 
@@ -21,6 +22,8 @@ import (
 type Status struct {
 	Worker string `json:"worker"`
 	Ready  bool   `json:"ready"`
+	// Shard is absent for a worker with the whole book. The accounts, calls and parked trades below are the shard's.
+	Shard Shard `json:"shard,omitzero"`
 	// Partitions are those that it commits for.
 	Partitions []int `json:"partitions"`
 	// Sequence is that of the last input that it has applied.
@@ -33,6 +36,9 @@ type Status struct {
 // Status may be called at any time.
 func (w *Worker) Status() Status {
 	s := Status{Worker: w.id, Ready: w.Ready(), Partitions: []int{}, LatestEdition: events.LatestEdition, Status: w.engineStatus()}
+	if !w.config.Shard.IsWhole() {
+		s.Shard = w.config.Shard
+	}
 	if w.hasStarted() {
 		s.Sequence = w.outbox.Applied().Sequence
 		for _, p := range w.lease.Owned() {
@@ -52,6 +58,46 @@ type Fleet struct {
 	Lag        uint64            `json:"lag"`
 	Workers    []Status          `json:"workers"`
 	Partitions []PartitionStatus `json:"partitions"`
+	// Shards has all N of them, for each N that a worker runs with. It is absent if all that answered are whole.
+	Shards []ShardStatus `json:"shards,omitempty"`
+	// Total adds the shards up. It is absent with them, and while the ready workers lack some accounts.
+	Total *Overview `json:"total,omitempty"`
+}
+
+// ShardStatus says whether a shard is served.
+type ShardStatus struct {
+	Shard Shard `json:"shard"`
+	// Workers counts the ready ones that hold its accounts, whatever their N. With none, those accounts get no calls.
+	Workers int `json:"workers"`
+}
+
+func (f *Fleet) addShards() {
+	var running, ready []Shard
+	furthest := map[Shard]Overview{}
+	for _, worker := range f.Workers {
+		own := worker.Shard.OrWhole()
+		if !own.IsWhole() {
+			running = append(running, shard.All(own.N)...)
+		}
+		if !worker.Ready {
+			continue
+		}
+		ready = append(ready, own)
+		if worker.Sequence >= furthest[own].Sequence {
+			furthest[own] = Overview{worker.Sequence, worker.Status}
+		}
+	}
+	slices.SortFunc(running, Shard.Compare)
+	for _, s := range slices.Compact(running) {
+		f.Shards = append(f.Shards, ShardStatus{s, s.Workers(ready, len(f.Partitions))})
+	}
+	var parts []Overview
+	for _, s := range shard.Cover(ready, 1, len(f.Partitions)) {
+		parts = append(parts, furthest[s])
+	}
+	if len(f.Shards) > 0 && len(parts) > 0 {
+		f.Total = new(sumOverviews(parts))
+	}
 }
 
 // PartitionStatus says how far one partition has come.
@@ -95,6 +141,7 @@ func FleetStatus(ctx context.Context, js jetstream.JetStream) (Fleet, error) {
 		fleet.Partitions = append(fleet.Partitions, p)
 		fleet.Lag = max(fleet.Lag, p.Lag)
 	}
+	fleet.addShards()
 	return fleet, nil
 }
 

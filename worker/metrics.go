@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/shard"
 )
 
 // badInput labels the messages that are not valid events, so that no label is a publisher's text.
@@ -57,13 +58,16 @@ func newMetrics(w *Worker) *metrics {
 	m.snapshotSequence = add.NewGauge(prometheus.GaugeOpts{Name: "snapshot_sequence", Help: "Input sequence of the last snapshot that this worker stored."})
 	m.streamBytes = add.NewGaugeVec(prometheus.GaugeOpts{Name: "stream_bytes", Help: "Size of a stream."}, []string{"stream"})
 
-	gauge := func(name, help string, value func() float64) {
-		add.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 {
+	onceStarted := func(value func() float64) func() float64 {
+		return func() float64 {
 			if !w.hasStarted() {
 				return 0
 			}
 			return value()
-		})
+		}
+	}
+	gauge := func(name, help string, value func() float64) {
+		add.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, onceStarted(value))
 	}
 	gauge("ready", "1 if this worker is fit to own partitions.", func() float64 { return oneIf(w.Ready()) })
 	gauge("stuck", "1 if this worker's commits or reads have failed for a whole lease.", func() float64 { return oneIf(w.isStuck()) })
@@ -75,15 +79,25 @@ func newMetrics(w *Worker) *metrics {
 	})
 	gauge("checkpoint_sequence", "Input sequence of the slowest partition's checkpoint.", func() float64 { return float64(leastDone(w.outbox.Stored())) })
 	gauge("unstored_outputs", "Outputs computed and not yet known to be stored.", func() float64 { return float64(w.outbox.Size()) })
-	gauge("accounts", "Accounts in the whole book.", func() float64 { return float64(w.engineStatus().Accounts) })
-	gauge("parked_trades", "Trades in the whole book that wait to be margined.", func() float64 { return float64(w.engineStatus().ParkedTrades) })
-	gauge("open_calls", "Open calls in the whole book.", func() float64 { return float64(w.engineStatus().OpenCalls) })
+	gauge("accounts", "Accounts in this worker's shard.", func() float64 { return float64(w.engineStatus().Accounts) })
+	gauge("parked_trades", "Trades in this worker's shard that wait to be margined.", func() float64 { return float64(w.engineStatus().ParkedTrades) })
+	gauge("open_calls", "Open calls in this worker's shard.", func() float64 { return float64(w.engineStatus().OpenCalls) })
 	called := func() float64 { return w.engineStatus().Called.InexactFloat64() }
-	gauge("open_calls_amount", "Total of the open calls in the whole book, in the house's currency.", called)
+	gauge("open_calls_amount", "Total of the open calls in this worker's shard, in the house's currency.", called)
 	gauge("open_calls_huf", "The same as margind_open_calls_amount, whatever the currency.", called)
 	gauge("rules_edition", "Edition of the rules that the log is under.", func() float64 { return float64(w.engineStatus().Edition) })
+	for _, s := range shard.All(min(max(w.config.Shard.N, 1), MaxPartitions)) {
+		add.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "shard_workers", Help: "Ready workers that hold a shard's accounts, as far as this worker has heard.", ConstLabels: shardLabel(s),
+		}, onceStarted(func() float64 { return float64(w.workersOf(s)) }))
+	}
+	add.NewGauge(prometheus.GaugeOpts{
+		Name: "shard_info", Help: "Names this worker's shard, which is 1/1 for the whole book.", ConstLabels: shardLabel(w.config.Shard),
+	}).Set(1)
 	return m
 }
+
+func shardLabel(s Shard) prometheus.Labels { return prometheus.Labels{"shard": s.String()} }
 
 // startAtZero makes a counter's series exist, since one that first appears at 1 shows no increase.
 func startAtZero[Label ~string](counter *prometheus.CounterVec, labels ...Label) {

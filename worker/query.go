@@ -62,29 +62,24 @@ type WhatIf struct {
 
 // QueryError is a query that was understood, and cannot be answered.
 type QueryError struct {
-	// Code is as in HTTP: 400, 404 or 413.
+	// Code is as in HTTP: 400, 404 or 413, or 503 while a shard has no worker.
 	Code    int
 	Message string
 }
 
 func (e *QueryError) Error() string { return e.Message }
 
-// Account explains an account from this worker's state, whoever owns it.
+// Is takes a shard with no worker for a case of [ErrNoWorker].
+func (e *QueryError) Is(target error) bool { return e.Code == 503 && target == ErrNoWorker }
+
+// Account explains an account, whoever owns it: from this worker's state or, if it is another shard's, from that one's.
 func (w *Worker) Account(id events.AccountID) (Explained, error) {
-	finish, sequence, err := hold(w, func(e *engine.Engine) func() (engine.Explanation, bool) { return e.ExplainLater(id) })
-	if err != nil {
-		return Explained{}, err
-	}
-	explanation, exists := finish()
-	if !exists {
-		err = unknownAccount(id, sequence)
-	}
-	return Explained{sequence, explanation}, err
+	return askAccount.askHolder(context.Background(), w, id, id)
 }
 
-// WhatIf tries events on a copy of an account from this worker's state, whoever owns it. The account may be a new one.
+// WhatIf tries events on a copy of an account, which it finds as [Worker.Account] does. The account may be a new one.
 func (w *Worker) WhatIf(id events.AccountID, request WhatIfRequest) (WhatIf, error) {
-	return w.whatIf(context.Background(), id, request)
+	return w.Book().WhatIf(context.Background(), id, request)
 }
 
 func (w *Worker) whatIf(ctx context.Context, id events.AccountID, request WhatIfRequest) (WhatIf, error) {
@@ -112,7 +107,7 @@ func (w *Worker) whatIf(ctx context.Context, id events.AccountID, request WhatIf
 }
 
 func (w *Worker) forkFor(ctx context.Context, id events.AccountID, inputs []events.Input) (scratch, error) {
-	book, err := w.Book().Overview(ctx)
+	book, err := ownBook{w}.overview()
 	if err != nil {
 		return scratch{}, err
 	}
@@ -213,6 +208,9 @@ func owned[T any](ctx context.Context, w *Worker, prefix string, answer func(eve
 	return func(request micro.Request) {
 		id := events.AccountID(strings.TrimPrefix(request.Subject(), prefix))
 		if !slices.Contains(w.lease.Owned(), store.PartitionOf(id, w.partitions)) {
+			if w.answersForBook() && w.isUnserved(id) {
+				respond(w, request, struct{}{}, noWorkerFor(w.shardOf(id)))
+			}
 			return
 		}
 		running <- struct{}{}

@@ -52,6 +52,7 @@ func TestQuerySchemas(t *testing.T) {
 		schema, err := jsonschema.ForType(c.goType, &jsonschema.ForOptions{TypeSchemas: map[reflect.Type]*jsonschema.Schema{
 			reflect.TypeFor[decimal.Decimal](): {Type: "string", Pattern: `^-?[0-9]+(\.[0-9]+)?$`},
 			reflect.TypeFor[events.Date]():     {Type: "string", Format: "date"},
+			reflect.TypeFor[worker.Shard]():    {Type: "string", Pattern: `^[0-9]+/[0-9]+$`},
 			reflect.TypeFor[json.RawMessage](): {Type: "object"},
 		}})
 		s.must(err)

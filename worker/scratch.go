@@ -26,9 +26,13 @@ func needsHistory(book Overview, inputs []events.Input) bool {
 	return book.Edition > events.Edition1 && slices.ContainsFunc(inputs, isVoid)
 }
 
-// rebuild makes a scratch that can try voids, from snapshots and the log. It keeps the accounts that holds picks, or all for nil.
+// rebuild makes a scratch that can try voids, from snapshots and the log. It keeps the accounts that holds picks, or all of its shard for nil.
 func (w *Worker) rebuild(ctx context.Context, sequence uint64, holds func(events.AccountID) bool) (scratch, error) {
-	log, err := past.Open(ctx, w.store, sequence, past.Config{Engine: engine.Options{Holds: holds}})
+	config := past.ForPart(w.part())
+	if holds != nil {
+		config.Engine.Holds = holds
+	}
+	log, err := past.Open(ctx, w.store, sequence, config)
 	if err != nil {
 		return scratch{}, err
 	}

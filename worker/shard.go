@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker/internal/lease"
 	"github.com/margind/margind/worker/internal/shard"
 	"github.com/margind/margind/worker/internal/snapshots"
 	"github.com/margind/margind/worker/internal/store"
@@ -32,8 +33,16 @@ func (w *Worker) checkShard() error {
 // part returns the accounts that the worker holds.
 func (w *Worker) part() snapshots.Part { return snapshots.PartOf(w.config.Shard, w.partitions) }
 
-func (w *Worker) holds(id events.AccountID) bool {
-	return w.config.Shard.Has(store.PartitionOf(id, w.partitions))
+// shardOf counts shards as this worker does.
+func (w *Worker) shardOf(id events.AccountID) Shard {
+	return shard.Of(store.PartitionOf(id, w.partitions), w.config.Shard.N)
+}
+
+// isUnserved reports whether an account is known to be in another shard, which no serving worker holds.
+func (w *Worker) isUnserved(id events.AccountID) bool {
+	p := store.PartitionOf(id, w.partitions)
+	isHeld := slices.ContainsFunc(w.lease.Members(), func(m lease.Member) bool { return m.Shard.Has(p) })
+	return !isHeld && !w.config.Shard.Has(p) && w.lease.HasHeardAll()
 }
 
 // ownDone returns the last input whose outputs are stored in all of this worker's shard.

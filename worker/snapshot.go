@@ -69,7 +69,9 @@ func (w *Worker) listStarts(ctx context.Context, upTo uint64) ([]snapshots.Set, 
 		return e.Sequence > upTo || isPassedOver
 	})
 	sets := append(snapshots.SetsFor(w.part(), entries), snapshots.Staggered(w.part(), entries)...)
-	slices.SortStableFunc(sets, func(a, b snapshots.Set) int { return cmp.Compare(b.Sequence(), a.Sequence()) })
+	slices.SortStableFunc(sets, func(a, b snapshots.Set) int {
+		return cmp.Or(cmp.Compare(b.Sequence(), a.Sequence()), cmp.Compare(b.Last(), a.Last()))
+	})
 	return sets, err
 }
 

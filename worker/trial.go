@@ -71,20 +71,20 @@ type CallChange struct {
 	After   decimal.Decimal  `json:"after"`
 }
 
-// trial tries inputs on a copy of the book or, if that has more than maxAccounts, of the markets alone. Zero sets no limit.
-func (w *Worker) trial(ctx context.Context, inputs []events.Input, maxAccounts int) (Trial, error) {
-	before, err := w.Book().Overview(ctx)
-	if err != nil || len(inputs) == 0 {
-		return Trial{Before: before}, err
+// trial tries inputs on a copy of this worker's accounts, or of the markets alone.
+func (w *Worker) trial(ctx context.Context, inputs []events.Input, how shardTrial) (Trial, error) {
+	before, err := ownBook{w}.overview()
+	if err != nil {
+		return Trial{}, err
 	}
-	if maxAccounts == 0 && needsHistory(before, inputs) {
+	if !how.IsShort && needsHistory(before, inputs) {
 		rebuilt, err := w.rebuild(ctx, before.Sequence, nil)
 		if err != nil {
 			return Trial{}, err
 		}
 		return tryOn(ctx, rebuilt, inputs)
 	}
-	if maxAccounts > 0 && before.Accounts > maxAccounts {
+	if how.IsMarketsOnly {
 		fork, sequence, _ := hold(w, func(e *engine.Engine) func() *engine.Engine { return e.ForkFor("", inputs) })
 		before.Sequence = sequence
 		trial := Trial{Before: before}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -13,8 +12,6 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/micro"
-
-	"github.com/margind/margind/events"
 )
 
 const (
@@ -82,8 +79,6 @@ func trialTooLarge() error {
 type trials struct {
 	w       *Worker
 	uploads map[string]upload
-	// turn lets one copy of the book exist at a time.
-	turn chan struct{}
 }
 
 // upload is the parts of a trial that have arrived.
@@ -93,12 +88,12 @@ type upload struct {
 }
 
 func (w *Worker) trialHandler(ctx context.Context) micro.HandlerFunc {
-	t := &trials{w: w, uploads: map[string]upload{}, turn: make(chan struct{}, 1)}
+	t := &trials{w: w, uploads: map[string]upload{}}
 	return func(request micro.Request) { t.handle(ctx, request) }
 }
 
 // answersForBook picks the one worker that answers a question about all accounts.
-func (w *Worker) answersForBook() bool { return slices.Contains(w.lease.Owned(), 0) }
+func (w *Worker) answersForBook() bool { return w.lease.LeadsFleet() }
 
 func (t *trials) handle(ctx context.Context, request micro.Request) {
 	maps.DeleteFunc(t.uploads, func(_ string, u upload) bool { return time.Since(u.latest) > longestTrial })
@@ -155,24 +150,7 @@ func (t *trials) run(ctx context.Context, part trialPart, lines []byte) (Trial, 
 	}
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	if len(lines) > 0 {
-		select {
-		case t.turn <- struct{}{}:
-			defer func() { <-t.turn }()
-		case <-ctx.Done():
-			return Trial{}, errors.New("other trials took all the time")
-		}
-	}
-	var inputs []events.Input
-	for line := range bytes.Lines(lines) {
-		in, err := events.Decode(bytes.TrimSpace(line))
-		if err != nil {
-			return Trial{}, &QueryError{400, fmt.Sprintf("event %d: %v", len(inputs)+1, err)}
-		}
-		inputs = append(inputs, in)
-	}
-	t.w.awaitLog(ctx)
-	return t.w.trial(ctx, inputs, part.MaxAccounts)
+	return t.w.tryOnAll(ctx, TrialRequest{Lines: lines, MaxAccounts: part.MaxAccounts})
 }
 
 func decodeStrictly[T any](data []byte, into *T) error {

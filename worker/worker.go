@@ -118,6 +118,8 @@ type Worker struct {
 	checkedAt  atomic.Pointer[time.Time]
 
 	commitFailures, readFailures streak
+	// trialTurn is taken while events are tried on a copy of the book.
+	trialTurn chan struct{}
 }
 
 // New returns a worker on conn, which should have been made with [ConnectOptions].
@@ -134,6 +136,7 @@ func New(conn *nats.Conn, config Config) *Worker {
 	if !config.Shard.IsWhole() {
 		w.log = w.log.With().Stringer("shard", config.Shard).Logger()
 	}
+	w.trialTurn = make(chan struct{}, 1)
 	w.status.Store(&engine.Status{})
 	w.checkedAt.Store(&time.Time{})
 	w.metrics = newMetrics(w)
@@ -166,7 +169,7 @@ func (w *Worker) Run(ctx context.Context) error {
 		group, running := errgroup.WithContext(ctx)
 		for _, job := range []func(context.Context) error{
 			w.lease.Run, w.read, w.commit, w.followCheckpoints, w.guard, w.takeSnapshots, w.storeDays, w.answerQueries,
-			w.watchShards,
+			w.answerPeers, w.watchShards,
 		} {
 			group.Go(func() error { return job(running) })
 		}

@@ -137,6 +137,11 @@ func (p *publishCommand) liveBook(ctx context.Context) (worker.Overview, error) 
 // prepareSheet takes the house from the live book, or else says what is assumed.
 func (p *publishCommand) prepareSheet(ctx context.Context, sheet *eventfile.Options) {
 	book, err := p.liveBook(ctx)
+	if _, isRefused := errors.AsType[*worker.QueryError](err); isRefused { // a shard has no worker, but any other knows the house
+		var status worker.Status
+		status, err = worker.AskAnyWorker(ctx, p.js.Conn())
+		book.Status = status.Status
+	}
 	switch {
 	case err == nil:
 		readAsLive(sheet, book.Status)

@@ -99,8 +99,9 @@ func (p *publishCommand) try(ctx context.Context, c *candidates) error {
 		return nil
 	}
 	trial, err := p.askTrial(ctx, c)
-	// A worker that is only slow or busy must not let anything past --strict.
-	hasNoWorker := errors.Is(err, worker.ErrNoWorker) && !errors.Is(err, context.DeadlineExceeded)
+	// A worker that is only slow or busy must not let anything past --strict. Nor must one shard that has none.
+	_, isAnswered := errors.AsType[*worker.QueryError](err)
+	hasNoWorker := errors.Is(err, worker.ErrNoWorker) && !errors.Is(err, context.DeadlineExceeded) && !isAnswered
 	switch {
 	case ctx.Err() != nil:
 		return errors.New("interrupted")

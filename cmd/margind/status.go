@@ -60,14 +60,25 @@ func printFleet(w io.Writer, fleet worker.Fleet) error {
 			fmt.Fprintf(w, "'margind upgrade --check' shows what edition %d would change.\n", events.LatestEdition)
 		}
 		fmt.Fprintln(w)
-		workers := render.NewTable("WORKER", "STATE", ">PARTITIONS", ">APPLIED", ">OPEN CALLS", ">CALLED "+string(house.Currency), ">PARKED")
+		printShards(w, fleet, house)
+		headings := []string{"WORKER", "STATE", ">PARTITIONS", ">APPLIED", ">OPEN CALLS", ">CALLED " + string(house.Currency), ">PARKED"}
+		if len(fleet.Shards) > 0 {
+			headings = slices.Insert(headings, 1, "SHARD")
+		}
+		workers := render.NewTable(headings...)
 		for _, s := range fleet.Workers {
 			state := "not ready"
 			if s.Ready {
 				state = "ready"
 			}
-			workers.Add(s.Worker, state, strconv.Itoa(len(s.Partitions)), strconv.FormatUint(s.Sequence, 10),
-				strconv.Itoa(s.OpenCalls), render.Amount(s.Called), strconv.Itoa(s.ParkedTrades))
+			row := []string{
+				s.Worker, state, strconv.Itoa(len(s.Partitions)), strconv.FormatUint(s.Sequence, 10),
+				strconv.Itoa(s.OpenCalls), render.Amount(s.Called), strconv.Itoa(s.ParkedTrades),
+			}
+			if len(fleet.Shards) > 0 {
+				row = slices.Insert(row, 1, s.Shard.String())
+			}
+			workers.Add(row...)
 		}
 		workers.Add()
 		if err := workers.Write(w); err != nil {
@@ -79,4 +90,20 @@ func printFleet(w io.Writer, fleet worker.Fleet) error {
 		partitions.Add(strconv.Itoa(p.Partition), cmp.Or(p.Owner, "none"), strconv.FormatUint(p.Sequence, 10), strconv.FormatUint(p.Lag, 10))
 	}
 	return partitions.Write(w)
+}
+
+func printShards(w io.Writer, fleet worker.Fleet, house render.House) {
+	if len(fleet.Shards) == 0 {
+		return
+	}
+	for _, s := range fleet.Shards {
+		if s.Workers == 0 {
+			fmt.Fprintf(w, "Shard %s has no worker that is ready, so its accounts get no calls. Start one with 'margind run --shard %[1]s'.\n", s.Shard)
+		}
+	}
+	if total := fleet.Total; total != nil {
+		fmt.Fprintf(w, "All shards together: %s, %s for %s %s, and %s.\n", render.Count(total.Accounts, "account"),
+			render.Count(total.OpenCalls, "open call"), render.Amount(total.Called), house.Currency, render.Count(total.ParkedTrades, "parked trade"))
+	}
+	fmt.Fprintln(w)
 }

@@ -109,19 +109,25 @@ type page[T any] struct {
 	Name string
 	// IsBehind is set while the worker is not ready, and its figures may be old.
 	IsBehind bool
-	Data     T
+	// Missing, unless empty, says why some accounts cannot be reached.
+	Missing string
+	Data    T
 }
 
 // show renders the named template with what load returns, or else a page that says what went wrong.
 func show[T any](c *console, name string, load func(*http.Request) (T, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var body bytes.Buffer
-		book, _ := c.Book.Overview(r.Context()) // load meets the same fault, if the page needs the book
+		book, err := c.Book.Overview(r.Context()) // load meets the same fault, if the page needs the whole book
+		var missing string
+		if errors.Is(err, worker.ErrNoWorker) {
+			missing = err.Error()
+		}
 		templates := c.templatesFor(render.HouseOf(book.Status))
 		status := http.StatusOK
 		data, err := load(r)
 		if err == nil {
-			err = templates.ExecuteTemplate(&body, name, page[T]{name, !c.Book.Ready(), data})
+			err = templates.ExecuteTemplate(&body, name, page[T]{name, !c.Book.Ready(), missing, data})
 		}
 		if err != nil {
 			status = http.StatusServiceUnavailable

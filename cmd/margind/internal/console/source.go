@@ -8,11 +8,12 @@ import (
 	"github.com/margind/margind/worker"
 )
 
-// Book is all that the console asks about the accounts. [worker.Book] answers from one worker, and describes each question.
+// Book is all that the console asks about the accounts. [worker.Book] answers across shards, and describes each question.
 // Two answers may be of different moments. One that cannot cover every account must be an error, never a part.
 type Book interface {
 	// Ready is false while the answers may be old.
 	Ready() bool
+	// Overview gives the house, the edition and the business date even when a shard has no worker.
 	Overview(ctx context.Context) (worker.Overview, error)
 	OpenCalls(ctx context.Context) ([]engine.OpenCall, error)
 	AccountIDs(ctx context.Context) ([]events.AccountID, error)

@@ -27,7 +27,7 @@ type whatIfPage struct {
 
 func (c *console) whatIf(r *http.Request) (p whatIfPage, err error) {
 	book, err := c.Book.Overview(r.Context())
-	if err != nil {
+	if err != nil && !errors.Is(err, worker.ErrNoWorker) { // the account may be in a shard that has one
 		return p, err
 	}
 	p.Markets, err = c.Book.Markets(r.Context())
