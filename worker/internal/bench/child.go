@@ -42,10 +42,15 @@ type workerRole struct {
 	URL, Profile   string
 	Replicas       int
 	SnapshotEvents uint64
+	Shard          worker.Shard
 }
 
 // usage is a worker's memory, in bytes: what is live after a collection, and the most that it took from the system.
-type usage struct{ Live, Peak uint64 }
+type usage struct {
+	Live, Peak uint64
+	// Processor is the time that its process has used, in all.
+	Processor time.Duration
+}
 
 func runChild(text string) error {
 	var r role
@@ -104,7 +109,7 @@ func (r workerRole) play(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	w := worker.New(conn, worker.Config{Replicas: r.Replicas, RebuildOutput: true, SnapshotEvents: r.SnapshotEvents, Log: log})
+	w := worker.New(conn, worker.Config{Replicas: r.Replicas, RebuildOutput: true, SnapshotEvents: r.SnapshotEvents, Shard: r.Shard, Log: log})
 	go func() {
 		if w.AwaitReady(ctx) == nil {
 			fmt.Println("ready")
@@ -163,5 +168,8 @@ func (c *child) stop() (used usage, err error) {
 		last = append(last[:0], c.lines.Bytes()...)
 	}
 	err = errors.Join(err, c.command.Wait(), json.Unmarshal(last, &used))
+	if state := c.command.ProcessState; state != nil {
+		used.Processor = state.UserTime() + state.SystemTime()
+	}
 	return used, err
 }

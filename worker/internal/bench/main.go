@@ -25,7 +25,7 @@ var workloads = []workload{
 	{"backlog", (*bench).backlog}, {"calls", (*bench).allCalls}, {"portfolio", (*bench).portfolio}, {"trade", (*bench).oneTrade},
 	{"ticks", (*bench).ticks}, {"american", (*bench).american}, {"calc", (*bench).calc}, {"growth", (*bench).growth}, {"live", (*bench).live},
 	{"memory", (*bench).memory}, {"restart", (*bench).restart}, {"fleet", (*bench).fleet}, {"tenfold", (*bench).tenfold},
-	{"riskfile", (*bench).riskFile}, {"impact", (*bench).impact},
+	{"riskfile", (*bench).riskFile}, {"impact", (*bench).impact}, {"shards", (*bench).shards},
 }
 
 // bench is one run.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker/internal/loopback"
+	"github.com/margind/margind/worker/internal/shard"
 	"github.com/margind/margind/worker/internal/snapshots"
 	"github.com/margind/margind/worker/internal/store"
 	"github.com/margind/margind/worker/replay"
@@ -173,18 +174,7 @@ func (s *site) awaitStored(ctx context.Context) (time.Time, error) {
 	if err != nil {
 		return time.Time{}, err
 	}
-	var p store.Partition
-	err = poll(ctx, func() (bool, error) {
-		for {
-			c, err := streams.Checkpoint(ctx, p)
-			if err != nil || c.Done() < s.inputs {
-				return false, err
-			}
-			if p++; int(p) == c.Partitions {
-				return true, nil
-			}
-		}
-	})
+	err = s.awaitShard(ctx, streams, shard.Whole)
 	if err != nil {
 		return time.Time{}, err
 	}

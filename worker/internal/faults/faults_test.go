@@ -46,7 +46,8 @@ func TestTheSeedFixesAPlanWithEveryKindOfFault(t *testing.T) {
 
 func TestImpossibleRunsAreRefused(t *testing.T) {
 	for line, want := range map[string]string{
-		"-servers 2": "give 1 or 3", "-workers 1": "take over", "-faults 0": "1 or more", "-servers 1 -only election": "leave out -servers",
+		"-servers 2": "give 1 or 3", "-workers 1": "take over", "-faults 0": "1 or more", "-shards 0": "give 1 to",
+		"-servers 1 -only election": "leave out -servers",
 	} {
 		if err := run(t.Context(), strings.Fields(line), new(strings.Builder)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", line, err, want)

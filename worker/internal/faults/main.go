@@ -27,11 +27,13 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/margind/margind/worker/internal/store"
 )
 
 type settings struct {
-	seed                                                     uint64
-	faults, perSite, sitesAtOnce, servers, workers, accounts int
+	seed                                                             uint64
+	faults, perSite, sitesAtOnce, servers, workers, shards, accounts int
 	// only, unless empty, names the faults to choose from.
 	only []string
 	// workerArgs are dealt to the workers in turn.
@@ -59,7 +61,8 @@ func parse(args []string) (s settings, err error) {
 	flags.IntVar(&s.perSite, "per-site", 50, "start new servers, with empty streams, after so many faults")
 	flags.IntVar(&s.sitesAtOnce, "sites-at-once", 3, "how many sets of servers and workers run side by side, since most of a fault is waiting")
 	flags.IntVar(&s.servers, "servers", 0, "1 or 3 (default: each in turn)")
-	flags.IntVar(&s.workers, "workers", 2, "how many workers run")
+	flags.IntVar(&s.workers, "workers", 2, "how many workers run for each shard")
+	flags.IntVar(&s.shards, "shards", 1, "how many shards the accounts are divided into")
 	flags.IntVar(&s.accounts, "accounts", 2000, "how many accounts a market-wide change reaches")
 	flags.StringVar(&s.margind, "margind", "", "the `PATH` of the workers' binary (default: built from this module)")
 	flags.BoolVar(&s.isSync, "sync", false, "set sync_interval: always, as shipped; restores are then slow, unless TMPDIR is in memory")
@@ -81,6 +84,8 @@ func parse(args []string) (s settings, err error) {
 		return s, errors.New("-faults, -per-site, -sites-at-once and -accounts must be 1 or more")
 	case s.workers < 2*max(1, len(s.workerArgs)):
 		return s, errors.New("every worker needs another to take over from it; give at least 2 -workers for each -worker-args")
+	case s.shards < 1 || s.shards > store.MaxPartitions:
+		return s, fmt.Errorf("-shards is %d; give 1 to %d", s.shards, store.MaxPartitions)
 	case s.servers != 0 && s.servers != 1 && s.servers != 3:
 		return s, fmt.Errorf("-servers is %d; give 1 or 3", s.servers)
 	}

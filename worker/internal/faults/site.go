@@ -70,7 +70,7 @@ func (s *site) open(ctx context.Context, stage stage) error {
 	if err := os.Mkdir(s.folder, 0o700); err != nil {
 		return err
 	}
-	ports, release, err := loopback.Reserve(2*stage.servers + s.settings.workers)
+	ports, release, err := loopback.Reserve(2*stage.servers + s.settings.workers*s.settings.shards)
 	if err != nil {
 		return err
 	}
@@ -143,6 +143,9 @@ func (s *site) addWorker(httpPort int) error {
 	w.args = []string{
 		"run", "--nats", strings.Join(urls, ","), "--http", w.http,
 		"--replicas", fmt.Sprint(len(s.servers)), "--lease", lease.String(), "--snapshot-events", "500",
+	}
+	if s.settings.shards > 1 {
+		w.args = append(w.args, "--shard", fmt.Sprint(number/s.settings.workers+1, "/", s.settings.shards))
 	}
 	if extra := s.settings.workerArgs; len(extra) > 0 {
 		w.args = append(w.args, extra[number%len(extra)]...)
