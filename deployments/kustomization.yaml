@@ -4,7 +4,9 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
   - kubernetes/nats.yaml
+  # For a book in four shards, name kubernetes/shards.yaml in its place.
   - kubernetes/workers.yaml
+  - kubernetes/service.yaml
 configMapGenerator:
   - name: nats-config
     files:

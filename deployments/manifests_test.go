@@ -97,7 +97,7 @@ func TestManifestsUseRealFlagsAndSecrets(t *testing.T) {
 
 	help, err := margind(t, nil, "run", "--help")
 	must(t, err)
-	for _, name := range all(`MARGIND_(\w+)`, manifests+read(t, "compose.yaml")) {
+	for _, name := range all(`MARGIND_(\w+)`, manifests+read(t, "kubernetes/shards.yaml")+read(t, "compose.yaml")) {
 		if flag := "--" + strings.ToLower(strings.ReplaceAll(name, "_", "-")); name != "IMAGE" && !strings.Contains(help, flag+" ") {
 			t.Errorf("MARGIND_%s is set, but there is no flag %s", name, flag)
 		}

@@ -49,21 +49,3 @@ spec:
             # Every worker holds the whole book; see the sizing page.
             requests: {cpu: "1", memory: 2Gi}
           securityContext: {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
----
-apiVersion: v1
-kind: Service
-metadata:
-  name: margind
-spec:
-  selector: {app: margind}
-  ports:
-    - {name: http, port: 8080, targetPort: http}
----
-apiVersion: policy/v1
-kind: PodDisruptionBudget
-metadata:
-  name: margind
-spec:
-  maxUnavailable: 1
-  selector:
-    matchLabels: {app: margind}

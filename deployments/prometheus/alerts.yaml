@@ -1,5 +1,5 @@
 # Alert rules for one fleet. Each has an entry in docs/runbook.md.
-# Every worker reports the whole book, so its gauges are taken with max; its counters of stored outputs are summed.
+# Every worker reports the whole book, or its whole shard, so its gauges are taken with max; its counters of stored outputs are summed.
 #
 # increase() cannot see what a worker counted before its first scrape. So the rules that must miss nothing
 # also take a counter that is above 0 in a new series, or in a process that has just started.
@@ -16,6 +16,16 @@ groups:
         for: 10m
         labels: {severity: ticket}
         annotations: {summary: "Only one worker is ready."}
+      - alert: MargindShardHasNoWorker
+        expr: max by (shard) (margind_shard_workers{shard!="1/1"}) == 0
+        for: 30s
+        labels: {severity: page}
+        annotations: {summary: "Shard {{ $labels.shard }} has no ready worker, so its accounts get no margin calls."}
+      - alert: MargindShardHasNoSpare
+        expr: max by (shard) (margind_shard_workers{shard!="1/1"}) == 1
+        for: 10m
+        labels: {severity: ticket}
+        annotations: {summary: "Shard {{ $labels.shard }} has only one ready worker."}
       - alert: MargindPartitionsUnowned
         expr: sum(margind_partitions_owned) < max(margind_partitions)
         for: 1m
@@ -76,7 +86,12 @@ groups:
         labels: {severity: ticket}
         annotations: {summary: "A publisher sets a Nats-Msg-Id that can make the server drop one side of a trade."}
       - alert: MargindTradesParked
-        expr: max(margind_parked_trades) > 0
+        # A worker of the first release has no shard_info.
+        expr: |
+          (
+            sum(max by (shard) (margind_parked_trades * on (job, instance) group_left (shard) margind_shard_info))
+            or max(margind_parked_trades)
+          ) > 0
         for: 5m
         labels: {severity: page}
         annotations: {summary: "{{ $value }} trades wait to be margined."}

@@ -39,6 +39,44 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations: {summary: "No worker is ready, so no margin call is being made."}
 
+  - name: the second of two shards loses its workers one by one
+    interval: 1m
+    input_series:
+      - {series: 'margind_shard_workers{instance="a",shard="1/2"}', values: 2x40}
+      - {series: 'margind_shard_workers{instance="a",shard="2/2"}', values: 2x4 1x14 0x20}
+      # This worker is still starting, and has heard no one.
+      - {series: 'margind_shard_workers{instance="b",shard="1/2"}', values: 0x40}
+      - {series: 'margind_shard_workers{instance="c",shard="1/1"}', values: 0x40}
+    alert_rule_test:
+      - {alertname: MargindShardHasNoSpare, eval_time: 14m}
+      - alertname: MargindShardHasNoSpare
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: ticket, shard: 2/2}
+            exp_annotations: {summary: "Shard 2/2 has only one ready worker."}
+      - {alertname: MargindShardHasNoWorker, eval_time: 19m}
+      - alertname: MargindShardHasNoWorker
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: page, shard: 2/2}
+            exp_annotations: {summary: "Shard 2/2 has no ready worker, so its accounts get no margin calls."}
+
+  - name: parked trades add up over shards, and not over their workers
+    interval: 1m
+    input_series:
+      - {series: 'margind_shard_info{instance="a",shard="1/2"}', values: 1x10}
+      - {series: 'margind_shard_info{instance="b",shard="1/2"}', values: 1x10}
+      - {series: 'margind_shard_info{instance="c",shard="2/2"}', values: 1x10}
+      - {series: 'margind_parked_trades{instance="a"}', values: 2x10}
+      - {series: 'margind_parked_trades{instance="b"}', values: 2x10}
+      - {series: 'margind_parked_trades{instance="c"}', values: 3x10}
+    alert_rule_test:
+      - alertname: MargindTradesParked
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "5 trades wait to be margined."}
+
   - name: a fleet in trouble
     interval: 30s
     input_series:
