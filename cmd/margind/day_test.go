@@ -37,7 +37,8 @@ func TestReconcileLiveAndAtAClose(t *testing.T) {
 
 	const balances = "account,amount\nA,450.25\nD,7\n"
 	l.publish(l.run(balances, "reconcile", "-", "--events").out)
-	l.run(balances, "reconcile", "-").require(t, 0)
+	l.run(balances+"Total,457.25\n", "reconcile", "-").require(t, 0, "stdin:4: warning: this row is passed over as a total")
+	l.run("account,amount\n", "reconcile", "-", "--events").require(t, 1, "would empty the book")
 
 	l.run("account,market,product,position\nA,m,=<X>,many\n", "reconcile", "-").require(t, 1, "stdin:2:", "nothing was compared")
 	l.run(balances, "reconcile", "-", "--at", "2022-03-01").require(t, 1, "has not started")

@@ -96,6 +96,11 @@ func (b bookAt) String() string {
 	return fmt.Sprintf("the book at input %d, business date %s", b.sequence, cmp.Or(b.Status().BusinessDate.String(), "not started"))
 }
 
+func (b bookAt) has(id events.AccountID) bool {
+	_, exists := b.Account(id)
+	return exists
+}
+
 func (f *bookFlags) load(ctx context.Context, log *replay.Past, last uint64) (book bookAt, err error) {
 	if len(f.accounts) > 0 {
 		log = log.Holding(f.holds())

@@ -9,6 +9,8 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"os"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -74,9 +76,18 @@ func (r *reconcileCommand) run(ctx context.Context, log *replay.Past, last uint6
 	if err != nil {
 		return err
 	}
+	// The sheet adds about 40 % to the book. Collecting sooner keeps the two near what a worker needs for the book alone.
+	const garbagePercent = 40
+	if os.Getenv("GOGC") == "" {
+		usual := debug.SetGCPercent(garbagePercent)
+		defer debug.SetGCPercent(usual)
+	}
 	sheet, rows, err := r.read(ctx, book, file, name)
 	if err != nil {
 		return err
+	}
+	if rows == 0 && r.asEvents {
+		return fmt.Errorf("%s has no row to compare, so its mends would empty the book; check the export, or state each position as 0", name)
 	}
 	scope := reconcile.Scope{Collateral: r.collateral || sheet.HasCollateral(), Sequence: book.sequence}
 	scope.Positions = sheet.HasPositions() || !scope.Collateral
@@ -135,6 +146,10 @@ func (r *reconcileCommand) read(ctx context.Context, book bookAt, file io.Reader
 		}
 		_, isBad := record.Input.(*events.BadEvent)
 		if account := events.AccountOf(record.Input); !isBad && account != "" && !isChosen(account) {
+			continue
+		}
+		if record.MayBeTotal && !book.has(events.AccountOf(record.Input)) {
+			options.Warn(record.Place, "this row is passed over as a total, since the book has no account of its name")
 			continue
 		}
 		if err := sheet.Add(record); err != nil {

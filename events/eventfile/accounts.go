@@ -48,6 +48,10 @@ func (s *sheetFile) accountEvent(row sheet.Row) Record {
 	}
 	record := s.event(row.Line, v, v.appendMembers(nil, own...), problem)
 	record.Unpriced = unpriced
+	record.MayBeTotal = kind == events.TypeCollateralMoved && slices.Contains(totalNames, events.Fold(v["account"]))
+	if record.MayBeTotal && !s.Balances {
+		s.warn(row.Line, fmt.Sprintf("%q is read as an account; if this row is a total, remove it", v["account"]))
+	}
 	return record
 }
 

@@ -51,6 +51,8 @@ type Record struct {
 	Edition events.Edition
 	// Unpriced is set for a row that [Options.Balances] or [Options.Portfolio] let pass with no price. Its Price is 0.
 	Unpriced bool
+	// MayBeTotal is set for a sheet's row of collateral whose account has a name such as Total.
+	MayBeTotal bool
 
 	data []byte
 }

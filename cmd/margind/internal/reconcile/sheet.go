@@ -14,7 +14,7 @@ import (
 	"github.com/margind/margind/events/eventfile"
 )
 
-// Sheet is a platform's statement, with its names resolved by one engine. A row takes about 40 bytes.
+// Sheet is a platform's statement, with its names resolved by one engine. A row takes about 60 bytes.
 type Sheet struct {
 	book      *engine.Engine
 	status    engine.Status
