@@ -54,6 +54,14 @@ func (r RiskRow) Series() Series {
 // IsOption reports whether a valid row is an option's.
 func (r RiskRow) IsOption() bool { return r[0] != 'F' }
 
+// Price reads only the price of a valid row.
+func (r RiskRow) Price() decimal.Decimal {
+	_, rest, _ := strings.Cut(string(r), " ")
+	text, _, _ := strings.Cut(rest, " ")
+	price, _ := decimal.NewFromString(text) // Valid has checked it
+	return price
+}
+
 // Figures reads a valid row.
 func (r RiskRow) Figures() RiskFigures {
 	var numbers [riskRowNumbers]decimal.Decimal

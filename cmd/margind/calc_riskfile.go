@@ -200,7 +200,7 @@ func (s *riskSetup) atFilePrice(in events.Input) events.Input {
 	contract, isListed := s.find(name)
 	position.Price = decimal.Zero
 	if isListed {
-		position.Price = contract.row.Figures().Price
+		position.Price = contract.row.Price()
 		name = listedName{product: name.product, period: contract.period, name: name.name}
 	} else if s.otherMarkets[position.Market] {
 		return &events.BadEvent{

@@ -162,6 +162,22 @@ func (p *Product) fullQuote(key Key) *Quote {
 	return &q
 }
 
+// lastPrice is that of [State.Quote], without the cost of reading a risk array from its row.
+func (s *State) lastPrice(c Contract) (price exact.Num, isSet bool) {
+	p := s.products[c.Product]
+	if p.listing != nil && c.Date != 0 && !p.quote(c.Key).Price.IsSet {
+		_, row := p.listing.find(c.Key)
+		if row != "" {
+			return exact.From(row.Price()), true
+		}
+	}
+	q := p.Spot
+	if p.Terms.IsDerivative {
+		q = p.quote(c.Key)
+	}
+	return q.Price.Value, q.Price.IsSet
+}
+
 func (g *group) price(price decimal.Decimal) Field[exact.Num] {
 	return Field[exact.Num]{Value: exact.From(price), IsSet: true, Dating: g.priced}
 }
@@ -188,7 +204,7 @@ func (p *Product) yieldToFile(file events.ID) {
 			q.Array = Field[*Array]{}
 		}
 		if !q.Price.outlives(g.priced) {
-			q.Price = g.price(row.Figures().Price)
+			q.Price = g.price(row.Price())
 			q.hasJumped = false
 		}
 		if key.IsOption() && q.Price.isFiled && !q.Array.IsSet {

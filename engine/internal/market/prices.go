@@ -171,8 +171,8 @@ func mergeField[T any](m merging, held *Field[T], offer Field[T]) bool {
 
 // IsOffPrice reports whether a price lies beyond the band around a contract's last one.
 func (s *State) IsOffPrice(c Contract, price exact.Num) bool {
-	last := &s.Quote(c).Price
-	return last.IsSet && s.products[c.Product].Terms.IsBeyond(s.Policy.PriceBand, last.Value, price)
+	last, isSet := s.lastPrice(c)
+	return isSet && s.products[c.Product].Terms.IsBeyond(s.Policy.PriceBand, last, price)
 }
 
 func (s *State) doubtAbout(reason events.DoubtReason, c Contract, format string, args ...any) {

@@ -42,6 +42,10 @@ func (c *Combined) Add(t *Terms, period events.Period, v *Valuation, quantity ex
 		c.Unscanned = c.Unscanned.Add(quantity.Neg().AtLeastZero().Mul(t.Margin.Add(v.Worth)))
 		return
 	}
+	if c.periods == nil {
+		const usualPeriods = 4
+		c.periods = make([]periodRisk, 0, usualPeriods)
+	}
 	at := 0
 	for at < len(c.periods) && c.periods[at].period < period {
 		at++
