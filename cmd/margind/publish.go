@@ -76,9 +76,8 @@ func (p *publishCommand) run(ctx context.Context, paths []string) error {
 		}
 	}()
 	p.readsStdin = slices.Contains(paths, "-")
-	isOffline := p.check && !p.strict && p.server.named() == ""
 	toTry := new(candidates) // keeps none
-	if !isOffline {
+	if !p.isOffline() {
 		p.files.BeforeSheet = func(sheet *eventfile.Options) { p.prepareSheet(ctx, sheet) }
 		toTry = p.newCandidates()
 	}
@@ -86,7 +85,7 @@ func (p *publishCommand) run(ctx context.Context, paths []string) error {
 		return fmt.Errorf("%w; nothing was published", err)
 	}
 	if p.check {
-		if !isOffline {
+		if !p.isOffline() {
 			if err := p.try(ctx, toTry); err != nil {
 				return errors.Join(err, p.report(checked.count, client.Receipt{}, ""))
 			}
@@ -169,6 +168,9 @@ func (p *publishCommand) checkFiles(ctx context.Context, paths []string, checked
 			if err := checked.add(record); err != nil {
 				return fmt.Errorf("keeping the checked events: %w; point TMPDIR at a folder with room", err)
 			}
+			if err := p.checkCurrency(ctx, record); err != nil {
+				return err
+			}
 			toTry.add(record)
 			if record.IDMade && events.AccountOf(record.Input) != "" {
 				madeIDs++
@@ -189,6 +191,25 @@ func (p *publishCommand) checkFiles(ctx context.Context, paths []string, checked
 	}
 	return nil
 }
+
+// checkCurrency refuses a risk file that is not in the live house's currency. With no worker to ask, the engine is left to do so.
+func (p *publishCommand) checkCurrency(ctx context.Context, record eventfile.Record) error {
+	part, isRiskFile := record.Input.(*events.RiskFilePublished)
+	if !isRiskFile || p.isOffline() {
+		return nil
+	}
+	house := p.files.Options
+	if book, err := p.liveBook(ctx); err == nil {
+		readAsLive(&house, book.Status)
+	}
+	if house.Currency != "" && part.Currency != house.Currency {
+		return fmt.Errorf("%s: the risk file is in %s, and the house's currency is %s; "+
+			"a log takes another currency only from a house.configured before its first day", record.Place, part.Currency, house.Currency)
+	}
+	return nil
+}
+
+func (p *publishCommand) isOffline() bool { return p.check && !p.strict && p.server.named() == "" }
 
 func partlyPublished(total int, receipt client.Receipt, err error) error {
 	if errors.Is(err, context.Canceled) {

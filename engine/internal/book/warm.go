@@ -1,6 +1,10 @@
 package book
 
-import "github.com/margind/margind/events"
+import (
+	"runtime"
+
+	"github.com/margind/margind/events"
+)
 
 // warmAccounts is how many accounts' loads are under way at once.
 const warmAccounts = 32
@@ -26,10 +30,9 @@ func (b *Book) Warm(inputs []events.Input) {
 	warm(accounts, true)
 }
 
-// warm reads a word of about each cache line. Its result only keeps the compiler from dropping the loads.
-//
-//go:noinline
-func warm(accounts []*Account, withMemory bool) (sum uint32) {
+// warm reads a word of about each cache line. The sum only keeps the compiler from dropping the loads.
+func warm(accounts []*Account, withMemory bool) {
+	var sum uint32
 	// mostItems bounds the work for one large account.
 	const mostItems = 32
 	for _, a := range accounts {
@@ -54,5 +57,5 @@ func warm(accounts []*Account, withMemory bool) (sum uint32) {
 			sum += m.records[:next+1][next].place
 		}
 	}
-	return sum
+	runtime.KeepAlive(sum)
 }
