@@ -152,11 +152,11 @@ func (w *Worker) storeDueDays(ctx context.Context) error {
 		if !isDue {
 			return nil
 		}
-		isNew, err := w.storeDay(ctx, day)
-		w.days.settle(day, err == nil)
-		if err == nil && isNew {
+		err := w.storeDay(ctx, day)
+		if err == nil { // whoever stored it may have died before pruning
 			err = snapshots.PruneDays(ctx, w.store, w.config.SnapshotDays)
 		}
+		w.days.settle(day, err == nil)
 		if err != nil {
 			return err
 		}
@@ -164,18 +164,18 @@ func (w *Worker) storeDueDays(ctx context.Context) error {
 }
 
 // storeDay does nothing if another worker has stored it.
-func (w *Worker) storeDay(ctx context.Context, day *heldDay) (isNew bool, _ error) {
+func (w *Worker) storeDay(ctx context.Context, day *heldDay) error {
 	js := w.store.JetStream()
 	entries, err := snapshots.ListIn(ctx, js, snapshots.DayBucket)
 	isStored := func(e snapshots.Entry) bool {
 		return e.Kind == snapshots.Day && e.Label.Input == day.label.Input && e.Label.Part == day.label.Part
 	}
 	if err != nil || slices.ContainsFunc(entries, isStored) {
-		return false, err
+		return err
 	}
 	// Where an account has room for only one more bucket, restarts need it more.
 	if _, err := snapshots.OpenBucket(ctx, js, w.bucketLayout()); err != nil {
-		return false, err
+		return err
 	}
 	left := day.pieces
 	entry, err := snapshots.Put(ctx, js, snapshots.Day, day.label, w.bucketLayout(), func() ([]byte, error) {
@@ -192,8 +192,8 @@ func (w *Worker) storeDay(ctx context.Context, day *heldDay) (isNew bool, _ erro
 		}
 	}
 	if err != nil {
-		return false, err
+		return err
 	}
 	w.log.Info().Str("snapshot", entry.Name).Stringer("business_date", day.label.Date).Msg("stored the day's close")
-	return true, nil
+	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -224,7 +225,7 @@ func TestWhatAnArchiveRefuses(t *testing.T) {
 	d.refuse(replay.Archiving{Folder: folder, Before: voided + 1}, "parts the event")
 
 	consumer, err := d.js.CreateConsumer(t.Context(), events.OutputStream, jetstream.ConsumerConfig{
-		Durable: "slow", FilterSubject: events.AllCalls, AckPolicy: jetstream.AckAllPolicy,
+		Durable: "slow", FilterSubject: events.AllCalls, AckPolicy: jetstream.AckAllPolicy, AckWait: time.Hour,
 	})
 	d.must(err)
 	plan := replay.Archiving{Folder: folder, Before: d.source.Today()}

@@ -154,9 +154,9 @@ func (v *verifier) proveSnapshots(ctx context.Context) error {
 		}
 		if fault != nil {
 			v.Difference = &Difference{Kind: WrongSnapshot, Subject: start.Name, Stored: fault.Error(), InputSequence: start.Sequence()}
-			return nil
+		} else {
+			v.Snapshots++
 		}
-		v.Snapshots++
 	}
 	return nil
 }

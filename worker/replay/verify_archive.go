@@ -5,6 +5,7 @@ import (
 
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker/internal/archive"
+	"github.com/margind/margind/worker/internal/past"
 	"github.com/margind/margind/worker/internal/store"
 )
 
@@ -33,7 +34,7 @@ func (v *verifier) proveSegment(ctx context.Context, segment *archive.Segment) e
 		return sequence > v.After && (v.Account == "" || v.Account == account)
 	}
 	waiting := map[events.AccountID][]impliedOutput{}
-	imply := func(sequence uint64, outputs []events.Output) error {
+	var imply past.Sink = func(sequence uint64, outputs []events.Output) error {
 		for _, output := range outputs {
 			if account := output.Head().Account; isWanted(sequence, account) {
 				waiting[account] = append(waiting[account], impliedOutput{output, store.Position{Input: store.Mark{Sequence: sequence}}})
