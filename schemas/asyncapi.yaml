@@ -441,7 +441,7 @@ components:
       headers:
         type: object
         properties:
-          Nats-Service-Error-Code: {type: string, enum: ['400', '404', '413', '500']}
+          Nats-Service-Error-Code: {type: string, enum: ['400', '404', '413', '500', '503']}
       payload:
         type: object
         required: [error]

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/shopspring/decimal"
+
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
 )
@@ -44,12 +46,16 @@ func (w *Worker) Book() Book { return Book{w} }
 func (b Book) Ready() bool { return b.w.Ready() }
 
 // Overview costs the same whatever the size of the book. Its Sequence is that of the shard furthest behind.
-// Beside an error it still gives the house, the edition and the business date, if the worker has started.
+// Beside an error it still gives all that is not about accounts, if the worker has started.
 func (b Book) Overview(ctx context.Context) (Overview, error) {
 	parts, err := askOverview.askAll(ctx, b.w, struct{}{})
 	if err != nil {
 		own, _ := ownBook(b).overview()
-		return Overview{Status: engine.Status{BusinessDate: own.BusinessDate, Edition: own.Edition, Currency: own.Currency, TimeZone: own.TimeZone}}, err
+		own.Accounts = 0
+		own.OpenCalls = 0
+		own.ParkedTrades = 0
+		own.Called = decimal.Zero
+		return own, err
 	}
 	return sumOverviews(parts), nil
 }

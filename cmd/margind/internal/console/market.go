@@ -1,6 +1,7 @@
 package console
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"net/http"
@@ -11,6 +12,7 @@ import (
 	"github.com/margind/margind/cmd/margind/internal/render"
 	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
+	"github.com/margind/margind/worker"
 	"github.com/margind/margind/worker/replay"
 )
 
@@ -43,7 +45,7 @@ func (c *console) marketEvents(r *http.Request) (p marketPage, _ error) {
 		last = math.MaxUint64
 	}
 	book, err := c.Book.Overview(r.Context())
-	if err != nil {
+	if err != nil && !errors.Is(err, worker.ErrNoWorker) { // every shard has the market events
 		return p, err
 	}
 	p.ArchivedBefore = book.ArchivedBefore

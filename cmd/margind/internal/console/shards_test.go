@@ -40,5 +40,6 @@ func TestAShardsConsoleShowsTheWholeBookOrSaysWhatIsMissing(t *testing.T) {
 	}
 	s.await("/accounts/A0", missing, "ONE")
 	s.await("/parameters", missing, "ONE")
+	s.await("/events", missing, "day.started")
 	s.await("/fleet", missing, ">no worker<")
 }

@@ -13,7 +13,7 @@ import (
 type Book interface {
 	// Ready is false while the answers may be old.
 	Ready() bool
-	// Overview gives the house, the edition and the business date even when a shard has no worker.
+	// Overview gives all that is not about accounts even when a shard has no worker.
 	Overview(ctx context.Context) (worker.Overview, error)
 	OpenCalls(ctx context.Context) ([]engine.OpenCall, error)
 	AccountIDs(ctx context.Context) ([]events.AccountID, error)
