@@ -67,7 +67,7 @@ func TestShardsWorkUnderTheShippedUsers(t *testing.T) {
 	}
 	g.await("All shards together: 3 accounts", "status")
 	change := g.file(workertest.Messages(t, g.traffic.MarginChange(200))...)
-	g.await("A1", "publish", "--check", change)
+	g.await("3 changed", "publish", "--check", change)
 	g.command("ops", "publish", change)
 	for _, w := range shards {
 		w.Log.Await(t, "stored a snapshot")
