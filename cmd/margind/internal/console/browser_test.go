@@ -92,7 +92,7 @@ func TestInABrowser(t *testing.T) {
 	click(`a[href="/accounts/A0"]`)
 	b.expectText("#requirement", "1 003")
 	b.expect(`"bars: " + document.querySelectorAll("svg.chart:not(.waterfall) rect").length`, "bars: 16")
-	b.expect(`document.querySelector("svg.chart rect.up").textContent`, "Scenario 13")
+	b.expect(`document.querySelector("svg.chart:not(.waterfall) rect.up").textContent`, "Scenario 13")
 	b.expectText("main", markup)
 	b.expect(`document.title + ", images: " + document.images.length`, "account · margind, images: 0")
 
