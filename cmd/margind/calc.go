@@ -81,6 +81,7 @@ func (c *calcCommand) run(ctx context.Context, paths []string) (err error) {
 	if c.asEvents && c.explain {
 		return misusef("--events and --explain print different things; give one of them")
 	}
+	defer tuneHeap(paths)()
 	c.out = bufio.NewWriterSize(c.std.out, 64<<10)
 	c.parkedAt = map[tradeKey]eventfile.Place{}
 	c.files.Edition = cmp.Or(c.files.rules, events.LatestEdition)

@@ -126,7 +126,27 @@ func (f *jsonFile) opensArray() bool {
 	return next == '{' || next == ']' && !f.started
 }
 
+// plainLine takes a short line that is one valid event, without first looking for the end of its object.
+func (f *jsonFile) plainLine() (Record, bool) {
+	const shortLine = 1024
+	end := bytes.IndexByte(f.text[:min(len(f.text), shortLine)], '\n')
+	if end < 1 || f.text[end-1] != '}' || f.arrayAt != 0 {
+		return Record{}, false
+	}
+	in, err := events.Decode(f.text[:end])
+	if err != nil {
+		return Record{}, false
+	}
+	record := Record{Input: in, data: bytes.Clone(f.text[:end])}
+	f.text = f.text[end:]
+	f.column += end
+	return record, true
+}
+
 func (f *jsonFile) record() (Record, error) {
+	if record, ok := f.plainLine(); ok {
+		return record, nil
+	}
 	if end := f.objectEnd(); end > 0 && f.mayEndAt(end) {
 		record, err := decodeRecord(f.text[:end])
 		if !mayHideOthers(record) {
