@@ -42,32 +42,60 @@ func later[T any](e *Engine, id events.AccountID, read func(*Engine) (T, bool)) 
 	return func() (T, bool) { return read(fork()) }
 }
 
-func (e *Engine) explainPage(id events.AccountID, offset, limit int) (ExplanationPage, bool) {
-	type ranked struct {
-		weight          exact.Num
-		positionAccount events.PositionAccount
-		holding         book.Holding
-	}
-	var all []*ranked
-	explanation, exists := e.explain(id, func(x *PositionAccountMargin, h book.Holding) {
-		share := h.Share()
-		all = append(all, &ranked{share.Initial.Add(share.Variation), x.Name, h})
-	})
-	slices.SortFunc(all, func(a, b *ranked) int {
-		if order := b.weight.Cmp(a.weight); order != 0 {
-			return order
-		}
-		p, q := a.holding.Product, b.holding.Product
-		return cmp.Or(cmp.Compare(a.positionAccount, b.positionAccount), cmp.Compare(p.Market, q.Market), cmp.Compare(p.Code(), q.Code()))
-	})
+// ranked is a holding with its initial and variation margin together.
+type ranked struct {
+	weight          exact.Num
+	positionAccount events.PositionAccount
+	holding         book.Holding
+}
 
-	lastPage := max(len(all)-1, 0) / limit * limit
-	if offset >= len(all) {
-		offset = lastPage
+func heavierFirst(a, b ranked) int {
+	if order := b.weight.Cmp(a.weight); order != 0 {
+		return order
 	}
-	page := ExplanationPage{Explanation: explanation, Holdings: []Holding{}, Offset: max(offset, 0), HoldingCount: len(all)}
-	rest := all[page.Offset:]
-	for _, r := range rest[:min(limit, len(rest))] {
+	p, q := a.holding.Product, b.holding.Product
+	return cmp.Or(cmp.Compare(a.positionAccount, b.positionAccount), cmp.Compare(p.Market, q.Market), cmp.Compare(p.Code(), q.Code()), cmp.Compare(p.Index, q.Index))
+}
+
+// heaviest keeps so many of the holdings that it is given, without sorting them all.
+type heaviest struct {
+	wanted int
+	kept   []ranked
+	// isCut is set once the first of those kept are sorted, so that a holding can be held against the last wanted.
+	isCut bool
+}
+
+func (h *heaviest) add(r ranked) {
+	if h.isCut && heavierFirst(r, h.kept[h.wanted-1]) > 0 {
+		return
+	}
+	h.kept = append(h.kept, r)
+	if len(h.kept) == 2*h.wanted {
+		h.kept = h.sorted()
+		h.isCut = true
+	}
+}
+
+func (h *heaviest) sorted() []ranked {
+	slices.SortFunc(h.kept, heavierFirst)
+	return h.kept[:min(len(h.kept), h.wanted)]
+}
+
+func (e *Engine) explainPage(id events.AccountID, offset, limit int) (ExplanationPage, bool) {
+	page := ExplanationPage{Holdings: []Holding{}, Offset: max(offset, 0)}
+	if a := e.book.Account(id); a != nil {
+		page.HoldingCount = a.HoldingCount()
+	}
+	if offset >= page.HoldingCount {
+		page.Offset = max(page.HoldingCount-1, 0) / limit * limit
+	}
+	top := heaviest{wanted: page.Offset + min(limit, page.HoldingCount+1)}
+	var exists bool
+	page.Explanation, exists = e.explain(id, func(x *PositionAccountMargin, h book.Holding) {
+		share := h.Share()
+		top.add(ranked{share.Initial.Add(share.Variation), x.Name, h})
+	})
+	for _, r := range top.sorted()[page.Offset:] {
 		page.Holdings = append(page.Holdings, Holding{r.positionAccount, e.explainHolding(r.holding)})
 	}
 	return page, exists

@@ -135,9 +135,15 @@ func (b *Book) MarginAll() {
 }
 
 func (b *Book) valueAll() {
-	touched := make([]market.Touch, b.market.ProductCount())
-	for i := range touched {
-		touched[i].Product = market.ProductIndex(i)
+	var open []contractID
+	for id, c := range b.contracts.list {
+		if c.open > 0 && b.market.Product(c.Product).Terms.IsDerivative {
+			open = append(open, contractID(id))
+		}
 	}
-	b.revalue(touched)
+	inParallel(open, contractsAtOnce, func(_ int, some []contractID) {
+		for _, id := range some {
+			b.value(id, b.market.Product(b.contracts.list[id].Product))
+		}
+	})
 }

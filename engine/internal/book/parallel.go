@@ -6,8 +6,11 @@ import (
 	"sync/atomic"
 )
 
-// accountsAtOnce is enough to be worth a core, and few enough to keep the cores evenly busy.
-const accountsAtOnce = 256
+// These are enough to be worth a core, and few enough to keep the cores evenly busy.
+const (
+	accountsAtOnce  = 256
+	contractsAtOnce = 32
+)
 
 func batchCount(items, size int) int { return (items + size - 1) / size }
 

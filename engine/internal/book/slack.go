@@ -169,7 +169,6 @@ func (b *Book) revalue(touched []market.Touch) []drift {
 		}
 	}
 
-	const contractsAtOnce = 32
 	inParallel(jobs, contractsAtOnce, func(_ int, some []job) {
 		for i := range some {
 			some[i].step = b.revalueContract(some[i].contract)

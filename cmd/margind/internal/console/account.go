@@ -24,6 +24,12 @@ type explained struct {
 	Holdings paged[engine.Holding]
 }
 
+// largeAccount is the number of holdings beyond which a page would take much of a worker's time.
+const largeAccount = 5000
+
+// IsLarge reports whether the page leaves out the day's changes.
+func (x explained) IsLarge() bool { return x.Holdings.Pager.Total > largeAccount }
+
 func (c *console) account(r *http.Request) (explained, error) {
 	offset := (pageNumber(r, "page") - 1) * pageRows
 	page, err := c.largePages.get(r.Context(), c.Book, pageKey{events.AccountID(r.PathValue("id")), offset})
@@ -78,7 +84,7 @@ type keptPage struct {
 
 func (l *largePages) get(ctx context.Context, book Book, key pageKey) (worker.AccountPage, error) {
 	// A page is kept for ten times as long as it took to make, within these bounds.
-	const largeAccount, shortest, longest = 5000, time.Second, 10 * time.Second
+	const shortest, longest = time.Second, 10 * time.Second
 	if page, isKept := l.find(key); isKept {
 		return page, nil
 	}
