@@ -3,6 +3,8 @@ package engine_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/margind/margind/engine"
@@ -85,5 +87,27 @@ func TestParkedPagesCoverTheList(t *testing.T) {
 		if err := differ("quantities", got, page.quantities); err != nil {
 			t.Error(page.offset, page.limit, err)
 		}
+	}
+}
+
+func TestPagesOfAnExplanationHoldEachHoldingOnceAndInOrder(t *testing.T) {
+	const count, limit = 23, 3
+	s := tell(t, shares)
+	for i := range count {
+		s.goOn(fmt.Sprintf("buy %d ALFA at 5000, position_account: p%d", 1+i*7%count, i))
+	}
+	var quantities, want []string
+	for offset := 0; offset < count; offset += limit {
+		page, _ := s.engine.ExplainPageLater("A", offset, limit)()
+		for _, h := range page.Holdings {
+			quantities = append(quantities, h.Positions[0].Quantity.String())
+			want = append(want, fmt.Sprint(count-len(want)))
+		}
+	}
+	if len(quantities) != count || !slices.Equal(quantities, want) {
+		t.Errorf("the pages hold the quantities %v", quantities)
+	}
+	if last, _ := s.engine.ExplainPageLater("A", 1000, limit)(); last.Offset != 21 || len(last.Holdings) != 2 {
+		t.Errorf("past the end comes a page of %d from %d", len(last.Holdings), last.Offset)
 	}
 }
