@@ -64,7 +64,7 @@ func (s *site) runCommand(ctx context.Context, program string) (console string, 
 	}
 	address := fmt.Sprint("127.0.0.1:", ports[0])
 	c := exec.CommandContext(ctx, program, "run", "--nats", s.role.URL, "--http", address,
-		"--snapshot-events", fmt.Sprint(s.inputs), "--log-level", "error")
+		"--snapshot-events", fmt.Sprint(s.inputs), "--log-level", "warn")
 	c.Stderr = os.Stderr
 	if err := c.Start(); err != nil {
 		release()
