@@ -201,6 +201,9 @@ var originalWarnings = map[string][]string{
 }
 
 func TestOriginals(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this test is slow under the race detector, and shares no data")
+	}
 	for name, want := range originalWarnings {
 		text := originals.Text(t, name)
 		clean := read(t, text)
@@ -253,12 +256,18 @@ func checkBreaks(t *testing.T, text string, step int) {
 }
 
 func TestWrapsAndPageBreaks(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this test is slow under the race detector, and shares no data")
+	}
 	for name := range fixtures {
 		checkBreaks(t, fixture(t, name), 1)
 	}
 }
 
 func TestWrapsAndPageBreaksInOriginals(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this test is slow under the race detector, and shares no data")
+	}
 	step := 101
 	if os.Getenv("MARGIND_LONG_TESTS") != "" {
 		step = 17

@@ -174,6 +174,9 @@ func TestAHeadMayGiveTheEffectiveDate(t *testing.T) {
 
 // A foot on one page alone cannot be known by its repeating. It must still never move a figure or enter a name.
 func TestAnUnknownFootMovesNoFigure(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this test is slow under the race detector, and shares no data")
+	}
 	for _, text := range []string{fixture(t, "cash"), savings["no empty lines"](fixture(t, "cash"))} {
 		want := read(t, text)
 		for _, foot := range []string{"Internal use only", "Margin requirements, page 1 / 2", "Acme Clearing"} {

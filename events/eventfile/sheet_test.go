@@ -242,6 +242,9 @@ func repack(book string, rewrite func(io.Writer, []byte)) string {
 }
 
 func TestWorkbooks(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this test is slow under the race detector, and shares no data")
+	}
 	second := func(f *excelize.File) error { return f.CopySheet(0, must(f.NewSheet("Copy"))) }
 	named := sheetOptions
 	named.Worksheet = "copy"
