@@ -40,7 +40,7 @@ func (s *site) voidAndKill(ctx context.Context) error {
 	return s.replaceWorker(ctx, syscall.SIGKILL)
 }
 
-// archiveAndKill archives all but a new day. It kills the command a little later each time, until that gets through, and then a worker.
+// archiveAndKill archives all but a new day. It kills the command a few times, later each time, lets it finish, and then kills a worker.
 func (s *site) archiveAndKill(ctx context.Context) error {
 	if err := s.publishInputs(ctx, append([]events.Input{s.traffic.Roll()}, s.traffic.Purchases()...)...); err != nil {
 		return err
@@ -48,21 +48,29 @@ func (s *site) archiveAndKill(ctx context.Context) error {
 	if err := s.check(ctx); err != nil { // the ledger is a consumer too
 		return err
 	}
+	const kills = 3
 	limit := time.Duration(20+s.random.IntN(300)) * time.Millisecond
-	err := retry(ctx, limit, func(limited context.Context) error {
-		command := exec.CommandContext(limited, s.settings.margind, "archive", s.archiveFolder(),
-			"--before", s.traffic.Today().String(), "--keep-days", "0", "--nats", s.js.Conn().ConnectedUrl())
-		command.Env = []string{}
-		if printed, err := command.CombinedOutput(); err != nil {
-			return fmt.Errorf("margind archive: %w\n%s", err, printed)
-		}
-		return nil
-	})
-	if err != nil {
+	for range kills {
+		limited, cancel := context.WithTimeout(ctx, limit)
+		_ = s.runArchive(limited) // whatever became of it, the next run must go on from there
+		cancel()
+		limit *= 3
+	}
+	if err := retry(ctx, time.Minute, s.runArchive); err != nil {
 		return err
 	}
 	s.isArchived = true
 	return s.replaceWorker(ctx, syscall.SIGKILL)
+}
+
+func (s *site) runArchive(ctx context.Context) error {
+	command := exec.CommandContext(ctx, s.settings.margind, "archive", s.archiveFolder(),
+		"--before", s.traffic.Today().String(), "--keep-days", "0", "--nats", s.js.Conn().ConnectedUrl())
+	command.Env = []string{}
+	if printed, err := command.CombinedOutput(); err != nil {
+		return fmt.Errorf("margind archive: %w\n%s", err, printed)
+	}
+	return nil
 }
 
 func (s *site) archiveFolder() string { return filepath.Join(s.folder, "archive") }
