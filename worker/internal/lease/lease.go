@@ -75,6 +75,8 @@ type Lease struct {
 	role   Role
 	others map[string]Member
 	owned  []store.Partition
+	// isSubscribed holds announcements back until the others' answers to them can be heard.
+	isSubscribed bool
 	// listeningSince is zero until announcements can be heard, and again while there is no connection.
 	listeningSince time.Time
 }
@@ -108,6 +110,7 @@ func (l *Lease) Run(ctx context.Context) error {
 }
 
 func (l *Lease) renew() (announce bool) {
+	l.isSubscribed = true
 	switch {
 	case !l.conn.IsConnected():
 		l.listeningSince = time.Time{}
@@ -149,7 +152,7 @@ func (l *Lease) update(change func() (announce bool)) {
 	defer l.mu.Unlock()
 	// While there is no connection an announcement would only be queued, and arrive when it is no longer true.
 	announce := change()
-	if announce && l.conn.IsConnected() {
+	if announce && l.isSubscribed && l.conn.IsConnected() {
 		a := announcement{Version: 1, Worker: l.id}
 		if l.role == Serving {
 			a.Serving = l.shard.IsWhole()

@@ -3,6 +3,7 @@ package lease_test
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"testing"
 	"time"
@@ -122,4 +123,19 @@ func TestTheFirstReleaseLeavesNothingToAShard(t *testing.T) {
 		}
 		return err
 	})
+}
+
+func TestAWorkerThatServesBeforeItListensStillHearsTheOthers(t *testing.T) {
+	t.Parallel()
+	url := workertest.StartServers(t, 1).URL()
+	a := join(t, url, "a", time.Hour)
+	awaitOwned(t, "[0 1 2 3 4]", a)
+	conn := workertest.Connect(t, url).Conn()
+	b := member{Lease: lease.New(conn, "b", shard.Whole, 5, time.Hour)}
+	b.SetRole(lease.Serving)
+	if err := errors.Join(conn.Flush(), a.conn.Flush(), a.conn.Flush()); err != nil {
+		t.Fatal(err)
+	}
+	go func() { _ = b.Run(t.Context()) }() // it fails only on a closed connection
+	awaitOwned(t, "[0 2 4][1 3]", a, b)
 }
