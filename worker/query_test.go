@@ -103,8 +103,12 @@ func TestAnAnswerLargerThanAMessageIsCompressed(t *testing.T) {
 	}
 	workertest.Publish(t, s.js, trades...)
 	workertest.AwaitStored(t, s.js)
-	a, err := worker.AskAccount(t.Context(), s.js.Conn(), "BANK")
-	if data, _ := json.Marshal(a); err != nil || len(a.PositionAccounts) != 3000 || int64(len(data)) < s.js.Conn().MaxPayload() {
-		t.Errorf("got %d position accounts in %d bytes, %v", len(a.PositionAccounts), len(data), err)
+	var a worker.Explained
+	workertest.Eventually(t, func() (err error) { // on a busy machine so large an answer can outlast one request
+		a, err = worker.AskAccount(t.Context(), s.js.Conn(), "BANK")
+		return err
+	})
+	if data, _ := json.Marshal(a); len(a.PositionAccounts) != 3000 || int64(len(data)) < s.js.Conn().MaxPayload() {
+		t.Errorf("got %d position accounts in %d bytes", len(a.PositionAccounts), len(data))
 	}
 }

@@ -28,8 +28,8 @@ func newRoot(std stdio) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "margind",
 		Short: "A real-time margin engine on NATS JetStream",
-		Long: `margind turns trades and parameter changes into margin calls, by the rules that
-KELER CCP publishes for the Budapest Stock Exchange.
+		Long: `margind turns trades, prices and parameter changes into margin calls, by KELER CCP's
+published rules or by a clearing house's SPAN risk files.
 
 Every flag can be set by a variable: --nats by MARGIND_NATS, and so on.`,
 		Example: `  margind demo
