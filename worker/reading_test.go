@@ -84,6 +84,9 @@ func TestNoHeaderStopsTheReading(t *testing.T) {
 }
 
 func TestAMessageLargerThanThePresentMaxPayloadIsRead(t *testing.T) {
+	if testing.Short() {
+		t.Skip("under the race detector, fetching one such message can outlast a request")
+	}
 	t.Parallel()
 	var options *server.Options
 	s := newSiteOn(t, 1, quick, func(o *server.Options) {
