@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
@@ -28,23 +29,20 @@ func newAccount(std stdio) *cobra.Command {
 			if change.isAsked() {
 				return change.print(ctx, std, &server, events.AccountID(args[0]))
 			}
-			js, err := server.connect(std)
-			if err != nil {
+			return server.connected(std, func(js jetstream.JetStream) error {
+				account, err := worker.AskAccount(ctx, js.Conn(), events.AccountID(args[0]))
+				if err != nil {
+					return err
+				}
+				if change.format == accountJSON {
+					return json.NewEncoder(std.out).Encode(account)
+				}
+				if err := render.Explanation(std.out, account.Explanation); err != nil {
+					return err
+				}
+				_, err = fmt.Fprintf(std.out, "This reflects MARGIN_IN up to input %d.\n", account.Sequence)
 				return err
-			}
-			defer js.Conn().Close()
-			account, err := worker.AskAccount(ctx, js.Conn(), events.AccountID(args[0]))
-			if err != nil {
-				return err
-			}
-			if change.format == accountJSON {
-				return json.NewEncoder(std.out).Encode(account)
-			}
-			if err := render.Explanation(std.out, account.Explanation); err != nil {
-				return err
-			}
-			_, err = fmt.Fprintf(std.out, "This reflects MARGIN_IN up to input %d.\n", account.Sequence)
-			return err
+			})
 		}),
 	}
 	server.register(command.Flags())

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
@@ -31,31 +32,28 @@ export read them when given --archive DIR. Use the same folder each time, and ba
 			if plan.KeepDays < 0 || plan.KeepDays > mostKeptDays {
 				return misusef("--keep-days is %d; give 0 to %d", plan.KeepDays, mostKeptDays)
 			}
-			js, err := server.connect(std)
-			if err != nil {
-				return err
-			}
-			defer js.Conn().Close()
-			progress := logProgress{std: std, doing: "replaying"}
-			plan.Folder = args[0]
-			plan.Progress = progress.reach
-			plan.Step = func(doing string) {
+			return server.connected(std, func(js jetstream.JetStream) error {
+				progress := logProgress{std: std, doing: "replaying"}
+				plan.Folder = args[0]
+				plan.Progress = progress.reach
+				plan.Step = func(doing string) {
+					progress.finish()
+					fmt.Fprintf(std.err, "%s...\n", doing)
+				}
+				moved, err := replay.Archive(ctx, js, plan)
 				progress.finish()
-				fmt.Fprintf(std.err, "%s...\n", doing)
-			}
-			moved, err := replay.Archive(ctx, js, plan)
-			progress.finish()
-			switch {
-			case err != nil:
-			case asJSON:
-				err = json.NewEncoder(std.out).Encode(moved)
-			case moved.Inputs == 0:
-				_, err = fmt.Fprintf(std.out, "The streams hold no day before %s, so there is nothing to archive.\n", moved.Before)
-			default:
-				_, err = fmt.Fprintf(std.out, "Archived %s and %s in %s. MARGIN_IN now starts with input %d.\nBack up the folder, and take a new backup of the streams.\n",
-					render.Count(moved.Inputs, "input"), render.Count(moved.Outputs, "output"), render.Text(plan.Folder), moved.Sequence+1)
-			}
-			return err
+				switch {
+				case err != nil:
+				case asJSON:
+					err = json.NewEncoder(std.out).Encode(moved)
+				case moved.Inputs == 0:
+					_, err = fmt.Fprintf(std.out, "The streams hold no day before %s, so there is nothing to archive.\n", moved.Before)
+				default:
+					_, err = fmt.Fprintf(std.out, "Archived %s and %s in %s. MARGIN_IN now starts with input %d.\nBack up the folder, and take a new backup of the streams.\n",
+						render.Count(moved.Inputs, "input"), render.Count(moved.Outputs, "output"), render.Text(plan.Folder), moved.Sequence+1)
+				}
+				return err
+			})
 		}),
 	}
 	flags := command.Flags()

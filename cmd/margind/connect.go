@@ -141,3 +141,13 @@ func (f *natsFlags) jetStream(conn *nats.Conn) (jetstream.JetStream, error) {
 	}
 	return jetstream.NewWithDomain(conn, f.domain)
 }
+
+// connected lends use a connection, and closes it afterwards.
+func (f *natsFlags) connected(std stdio, use func(jetstream.JetStream) error) error {
+	js, err := f.connect(std)
+	if err != nil {
+		return err
+	}
+	defer js.Conn().Close()
+	return use(js)
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/worker"
@@ -20,19 +21,16 @@ let those services read them, but not make them. Each starts at the first event 
 		Example: "  margind consumers",
 		Args:    cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) error {
-			js, err := server.connect(std)
-			if err != nil {
-				return err
-			}
-			defer js.Conn().Close()
-			consumers, err := worker.MakeConsumers(ctx, js)
-			if err != nil {
-				return fmt.Errorf("%w; is a worker running?", err)
-			}
-			for _, info := range consumers {
-				fmt.Fprintf(std.out, "%s: on %s, with %d unread\n", info.Name, info.Config.FilterSubject, info.NumPending+uint64(info.NumAckPending))
-			}
-			return nil
+			return server.connected(std, func(js jetstream.JetStream) error {
+				consumers, err := worker.MakeConsumers(ctx, js)
+				if err != nil {
+					return fmt.Errorf("%w; is a worker running?", err)
+				}
+				for _, info := range consumers {
+					fmt.Fprintf(std.out, "%s: on %s, with %d unread\n", info.Name, info.Config.FilterSubject, info.NumPending+uint64(info.NumAckPending))
+				}
+				return nil
+			})
 		}),
 	}
 	server.register(command.Flags())

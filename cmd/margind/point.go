@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/pflag"
 
 	"github.com/margind/margind/engine"
@@ -70,20 +71,17 @@ func (f *bookFlags) holds() func(events.AccountID) bool {
 
 // withPast opens the log for as long as use runs, and tells it the last sequence.
 func withPast(ctx context.Context, std stdio, server *natsFlags, archive string, use func(log *replay.Past, last uint64) error) error {
-	js, err := server.connect(std)
-	if err != nil {
-		return err
-	}
-	defer js.Conn().Close()
-	log, err := replay.Open(ctx, js, replay.Options{Archive: archive, Warn: std.warnOfSnapshot})
-	if err != nil {
-		return err
-	}
-	last, err := log.Find(ctx, replay.Limit{})
-	if err != nil {
-		return err
-	}
-	return use(log, last)
+	return server.connected(std, func(js jetstream.JetStream) error {
+		log, err := replay.Open(ctx, js, replay.Options{Archive: archive, Warn: std.warnOfSnapshot})
+		if err != nil {
+			return err
+		}
+		last, err := log.Find(ctx, replay.Limit{})
+		if err != nil {
+			return err
+		}
+		return use(log, last)
+	})
 }
 
 // bookAt is a private copy of the book at one point of the log.

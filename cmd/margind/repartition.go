@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/worker"
@@ -24,17 +25,14 @@ func newRepartition(std stdio) *cobra.Command {
 			if err != nil || count < 1 || count > worker.MaxPartitions {
 				return misusef("COUNT is %q; give a whole number from 1 to %d", args[0], worker.MaxPartitions)
 			}
-			js, err := server.connect(std)
-			if err != nil {
+			return server.connected(std, func(js jetstream.JetStream) error {
+				before, err := worker.Repartition(ctx, js, count)
+				if err != nil {
+					return err
+				}
+				_, err = fmt.Fprintf(std.out, "The number of partitions was %d, and is %d.\n", before, count)
 				return err
-			}
-			defer js.Conn().Close()
-			before, err := worker.Repartition(ctx, js, count)
-			if err != nil {
-				return err
-			}
-			_, err = fmt.Fprintf(std.out, "The number of partitions was %d, and is %d.\n", before, count)
-			return err
+			})
 		}),
 	}
 	server.register(command.Flags())

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
@@ -25,19 +26,16 @@ func newStatus(std stdio) *cobra.Command {
 		Example: "  margind status\n  margind status --json",
 		Args:    cobra.NoArgs,
 		RunE: action(func(ctx context.Context, _ []string) error {
-			js, err := server.connect(std)
-			if err != nil {
-				return err
-			}
-			defer js.Conn().Close()
-			fleet, err := worker.FleetStatus(ctx, js)
-			if err != nil {
-				return err
-			}
-			if asJSON {
-				return json.NewEncoder(std.out).Encode(fleet)
-			}
-			return printFleet(std.out, fleet)
+			return server.connected(std, func(js jetstream.JetStream) error {
+				fleet, err := worker.FleetStatus(ctx, js)
+				if err != nil {
+					return err
+				}
+				if asJSON {
+					return json.NewEncoder(std.out).Encode(fleet)
+				}
+				return printFleet(std.out, fleet)
+			})
 		}),
 	}
 	server.register(command.Flags())

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
@@ -42,39 +43,36 @@ Such a worker, started later, stops. Running it again is harmless.`,
 }
 
 func (c *upgradeCommand) run(ctx context.Context, _ []string) error {
-	js, err := c.server.connect(c.std)
-	if err != nil {
+	return c.server.connected(c.std, func(js jetstream.JetStream) error {
+		plan, err := worker.PlanUpgrade(ctx, js)
+		if err != nil {
+			return err
+		}
+		if err := c.show(plan); err != nil || plan.Adoption == nil {
+			return err
+		}
+		if err := plan.Check(); err != nil {
+			return err
+		}
+		if c.check {
+			fmt.Fprintln(c.std.err, "Nothing was changed.")
+			return nil
+		}
+		question := fmt.Sprintf("Adopt edition %d? This cannot be undone.", plan.Adoption.Edition)
+		if !c.yes && !c.std.confirm(ctx, question) {
+			return errors.New("not confirmed; nothing was changed")
+		}
+		sequence, err := plan.Make(ctx, js)
+		if err != nil {
+			return err
+		}
+		done := c.std.out
+		if c.asJSON {
+			done = c.std.err
+		}
+		_, err = fmt.Fprintf(done, "The log is under edition %d from input %d on.\n", plan.Adoption.Edition, sequence)
 		return err
-	}
-	defer js.Conn().Close()
-	plan, err := worker.PlanUpgrade(ctx, js)
-	if err != nil {
-		return err
-	}
-	if err := c.show(plan); err != nil || plan.Adoption == nil {
-		return err
-	}
-	if err := plan.Check(); err != nil {
-		return err
-	}
-	if c.check {
-		fmt.Fprintln(c.std.err, "Nothing was changed.")
-		return nil
-	}
-	question := fmt.Sprintf("Adopt edition %d? This cannot be undone.", plan.Adoption.Edition)
-	if !c.yes && !c.std.confirm(ctx, question) {
-		return errors.New("not confirmed; nothing was changed")
-	}
-	sequence, err := plan.Make(ctx, js)
-	if err != nil {
-		return err
-	}
-	done := c.std.out
-	if c.asJSON {
-		done = c.std.err
-	}
-	_, err = fmt.Fprintf(done, "The log is under edition %d from input %d on.\n", plan.Adoption.Edition, sequence)
-	return err
+	})
 }
 
 func (c *upgradeCommand) show(plan worker.Upgrade) error {

@@ -77,27 +77,23 @@ func (c *voidCommand) run(ctx context.Context, args []string) error {
 	if err != nil {
 		return misuse{err}
 	}
-	js, err := c.server.connect(c.std)
-	if err != nil {
-		return err
-	}
-	defer js.Conn().Close()
-
-	impact, err := c.weigh(ctx, js)
-	if err != nil {
-		return err
-	}
-	if err := report.Void(c.std.out, impact, c.asJSON); err != nil {
-		return err
-	}
-	if c.check {
-		_, err := fmt.Fprintln(c.std.err, "Nothing was published.")
-		return err
-	}
-	if !c.yes && !c.std.confirm(ctx, fmt.Sprintf("Void %s?", render.Text(c.void.EventID))) {
-		return errors.New("nothing was published")
-	}
-	return c.publish(ctx, js, impact)
+	return c.server.connected(c.std, func(js jetstream.JetStream) error {
+		impact, err := c.weigh(ctx, js)
+		if err != nil {
+			return err
+		}
+		if err := report.Void(c.std.out, impact, c.asJSON); err != nil {
+			return err
+		}
+		if c.check {
+			_, err := fmt.Fprintln(c.std.err, "Nothing was published.")
+			return err
+		}
+		if !c.yes && !c.std.confirm(ctx, fmt.Sprintf("Void %s?", render.Text(c.void.EventID))) {
+			return errors.New("nothing was published")
+		}
+		return c.publish(ctx, js, impact)
+	})
 }
 
 func (c *voidCommand) weigh(ctx context.Context, js jetstream.JetStream) (replay.VoidImpact, error) {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
 
@@ -52,39 +53,36 @@ would be rejected or parked.`,
 
 func (c *whatIfCommand) run(ctx context.Context, args []string) error {
 	id := events.AccountID(args[0])
-	js, err := c.server.connect(c.std)
-	if err != nil {
-		return err
-	}
-	defer js.Conn().Close()
-	if err := c.setDefaults(ctx, js.Conn(), id); err != nil {
-		return err
-	}
-	for _, source := range args[1:] {
-		if err := c.read(ctx, id, source); err != nil {
+	return c.server.connected(c.std, func(js jetstream.JetStream) error {
+		if err := c.setDefaults(ctx, js.Conn(), id); err != nil {
 			return err
 		}
-	}
-	answer, err := worker.AskWhatIf(ctx, js.Conn(), id, c.request)
-	if err != nil {
-		return err
-	}
-	if err := c.print(answer); err != nil {
-		return err
-	}
-	for _, note := range answer.Notes {
-		fmt.Fprintln(c.std.err, "note:", render.Text(note))
-	}
-	for _, doubt := range answer.Doubts {
-		fmt.Fprintf(c.std.err, "%s: doubt (%s): %s\n", render.Text(doubt.Cause.ID), doubt.Reason, render.Text(doubt.Message))
-	}
-	for _, alert := range answer.Alerts {
-		fmt.Fprintf(c.std.err, "%s: %s (%s): %s\n", render.Text(alert.Cause.ID), alert.Type, alert.Reason, render.Text(alert.Message))
-	}
-	if len(answer.Alerts) > 0 {
-		return fmt.Errorf("the events would cause %s", render.Count(len(answer.Alerts), "alert"))
-	}
-	return nil
+		for _, source := range args[1:] {
+			if err := c.read(ctx, id, source); err != nil {
+				return err
+			}
+		}
+		answer, err := worker.AskWhatIf(ctx, js.Conn(), id, c.request)
+		if err != nil {
+			return err
+		}
+		if err := c.print(answer); err != nil {
+			return err
+		}
+		for _, note := range answer.Notes {
+			fmt.Fprintln(c.std.err, "note:", render.Text(note))
+		}
+		for _, doubt := range answer.Doubts {
+			fmt.Fprintf(c.std.err, "%s: doubt (%s): %s\n", render.Text(doubt.Cause.ID), doubt.Reason, render.Text(doubt.Message))
+		}
+		for _, alert := range answer.Alerts {
+			fmt.Fprintf(c.std.err, "%s: %s (%s): %s\n", render.Text(alert.Cause.ID), alert.Type, alert.Reason, render.Text(alert.Message))
+		}
+		if len(answer.Alerts) > 0 {
+			return fmt.Errorf("the events would cause %s", render.Count(len(answer.Alerts), "alert"))
+		}
+		return nil
+	})
 }
 
 // setDefaults makes a sheet's rows the account's and today's, and new even if that very sheet has been published.
