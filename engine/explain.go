@@ -82,7 +82,7 @@ func (e *Engine) age(isSet bool, d market.Dating) *Age {
 }
 
 func (e *Engine) explainPositionAccount(pa book.PositionAccount, take holdingTaker) PositionAccountMargin {
-	unused := pa.Derivatives().AtLeastZero().Minus(pa.Derivatives())
+	unused := pa.Unused()
 	x := PositionAccountMargin{Name: pa.Name(), UnusedOptionValue: unused.Initial.Decimal(), UnusedGains: unused.Variation.Decimal()}
 	total := unused
 	for h := range pa.Holdings {

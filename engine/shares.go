@@ -57,7 +57,7 @@ func (e *Engine) Shares(id events.AccountID) map[Part]Share {
 			share := h.Share()
 			require(Part{Kind: PartProduct, Market: h.Product.Market, Product: h.Product.Code()}, share.Initial.Add(share.Variation))
 		}
-		unused := pa.Derivatives().AtLeastZero().Minus(pa.Derivatives())
+		unused := pa.Unused()
 		require(Part{Kind: PartUncredited}, unused.Initial.Add(unused.Variation))
 	}
 	for _, addon := range a.Addons() {

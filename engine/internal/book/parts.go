@@ -34,8 +34,10 @@ func (a *Account) HoldingCount() int { return int(a.holdingCount) }
 // Name is "" for the default one.
 func (pa PositionAccount) Name() events.PositionAccount { return pa.own.name }
 
-// Derivatives sums the derivative holdings' shares, before the floor at 0.
-func (pa PositionAccount) Derivatives() risk.Margins { return pa.own.derivatives }
+// Unused is what the floor at 0 adds to the derivative holdings' shares: option value and gains that earn nothing.
+func (pa PositionAccount) Unused() risk.Margins {
+	return pa.own.derivatives.AtLeastZero().Minus(pa.own.derivatives)
+}
 
 // Holdings yields them in order of product index.
 func (pa PositionAccount) Holdings(yield func(Holding) bool) {

@@ -94,9 +94,6 @@ func (r *Rehearsal) Correct(standing *Rehearsal, from uint64) *Correction {
 	return c
 }
 
-// Adjustment is by how much the void changes what an account has been told of its settlements.
-func (c *Correction) Adjustment(account events.AccountID) exact.Num { return c.adjustments[account] }
-
 // TakeOver returns the corrected book, which goes on from what live has published.
 // Its outputs are the void's. live is not changed.
 func (c *Correction) TakeOver(live *Book, cause rules.Cause) *Book {
