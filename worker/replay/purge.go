@@ -14,11 +14,18 @@ type purge struct {
 	gaps    int
 	// whole is nil until the oldest stored output has been seen. It then holds the partitions that have had a checkpoint since.
 	whole map[store.Partition]bool
+	// hole is the last sequence that is gone from after the oldest stored output, and previous has each partition's last checkpoint.
+	hole     uint64
+	previous map[store.Partition]uint64
 }
 
 // see takes each message of MARGIN_OUT in turn.
 func (p *purge) see(m store.Message) {
 	if p.whole != nil {
+		if m.Sequence > p.reached+1 {
+			p.hole = m.Sequence - 1
+		}
+		p.reached = m.Sequence
 		return
 	}
 	if p.reached > 0 { // a stream that was emptied and rebuilt does not start at 1
@@ -28,6 +35,16 @@ func (p *purge) see(m store.Message) {
 	if !store.IsCheckpoint(m.Subject) {
 		p.whole = map[store.Partition]bool{}
 	}
+}
+
+// removedBefore returns the last sequence that is gone from between a checkpoint and the one before it, or 0.
+func (p *purge) removedBefore(c store.Checkpoint) uint64 {
+	previous := p.previous[c.Partition]
+	p.previous[c.Partition] = c.Sequence
+	if p.hole < previous {
+		return 0
+	}
+	return p.hole
 }
 
 // explain returns how many of the first outputs that a checkpoint covers were purged.

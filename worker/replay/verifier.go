@@ -53,7 +53,7 @@ type impliedOutput struct {
 
 // newVerifier returns one for the inputs after a sequence, up to and including another. The caller stops it.
 func (p *Past) newVerifier(ctx context.Context, s *store.Store, scope Scope, after, last uint64) (*verifier, error) {
-	v := &verifier{Scope: scope, log: p.log, done: map[store.Partition]uint64{}}
+	v := &verifier{Scope: scope, log: p.log, done: map[store.Partition]uint64{}, purge: purge{previous: map[store.Partition]uint64{}}}
 	live := p.log
 	var err error
 	if live.Last == past.End { // a file does not tell what has left the streams
@@ -284,7 +284,11 @@ func (v *verifier) compareUpTo(c store.Checkpoint) (err error) {
 	if v.applied < c.Input.Sequence { // the rest are of inputs past this part of the log
 		stored = stored[:min(len(implied), len(stored))]
 	}
+	removed := v.purge.removedBefore(c)
 	v.Difference, err = firstDifference(implied, stored)
+	if v.Difference != nil && v.Difference.Kind == Missing {
+		v.Difference.RemovedUpTo = removed
+	}
 	if v.Difference != nil || err != nil {
 		return err
 	}

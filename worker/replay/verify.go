@@ -53,6 +53,9 @@ type Difference struct {
 	// Stored is the message of MARGIN_OUT at OutputSequence. A missing one has neither.
 	Stored         string `json:"stored,omitempty"`
 	OutputSequence uint64 `json:"output_sequence,omitempty"`
+	// RemovedUpTo, unless 0, says that MARGIN_OUT has a gap where a missing one belongs, and is the gap's last sequence.
+	// So it was stored, and removed later, while older outputs are still there.
+	RemovedUpTo uint64 `json:"removed_up_to,omitempty"`
 	// File, unless empty, is the file of the archive in which the output is, or should be.
 	File string `json:"file,omitempty"`
 }

@@ -95,3 +95,23 @@ func TestAPurgeHidesNoLaterLoss(t *testing.T) {
 		})
 	}
 }
+
+// A server that crashes can forget a part of a purge. It then has older outputs, and lacks later ones.
+func TestAPurgeThatIsPartlyUndoneIsNamedAndCanBeRepeated(t *testing.T) {
+	s := newSite(t, 300)
+	outputs := s.outputs("margin.v1.out.")
+	const back, purged = 40, 100
+	for _, m := range outputs[back:purged] {
+		s.must(s.outputStream().DeleteMsg(t.Context(), s.sequenceOf(m)))
+	}
+	first, last := s.sequenceOf(outputs[back]), s.sequenceOf(outputs[purged-1])
+	d := s.verify(s.log(), replay.Scope{}).Difference
+	if d == nil || d.Kind != replay.Missing || d.RemovedUpTo < first || d.RemovedUpTo > last {
+		t.Fatalf("got %+v, want an output that was removed between %d and %d", d, first, last)
+	}
+
+	s.purgeBelow(last + 1)
+	if got := s.verify(s.log(), replay.Scope{}); got.Difference != nil || got.Purged != purged {
+		t.Errorf("got %+v, %+v; want %d purged", got, got.Difference, purged)
+	}
+}

@@ -119,6 +119,10 @@ func (s *site) purge(ctx context.Context) error {
 		return err
 	}
 	s.purged = s.ledger.Reached()
+	return s.repeatPurge(ctx)
+}
+
+func (s *site) repeatPurge(ctx context.Context) error {
 	return s.withOutput(ctx, func(ctx context.Context, stream jetstream.Stream) error {
 		return stream.Purge(ctx, jetstream.WithPurgeSubject(events.AllOutputs), jetstream.WithPurgeSequence(s.purged+1))
 	})

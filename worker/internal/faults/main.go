@@ -139,6 +139,8 @@ type report struct {
 	times           map[string][]time.Duration
 	faults, outputs int
 	inputs          uint64
+	// repeatedPurges counts the sites on which a server had undone a part of a purge.
+	repeatedPurges int
 }
 
 func (r *report) runStage(ctx context.Context, settings settings, stage stage, folder string) error {
@@ -159,11 +161,15 @@ func (r *report) runStage(ctx context.Context, settings settings, stage stage, f
 		}
 		r.note(f.name, s, stage.servers, time.Since(began).Round(10*time.Millisecond))
 	}
+	wasPurgeRepeated, err := s.verify(ctx)
 	r.mu.Lock()
+	defer r.mu.Unlock()
 	r.inputs += s.ledger.Inputs()
 	r.outputs += s.ledger.Outputs()
-	r.mu.Unlock()
-	return s.verify(ctx)
+	if wasPurgeRepeated {
+		r.repeatedPurges++
+	}
+	return err
 }
 
 func (r *report) note(fault string, s *site, servers int, took time.Duration) {
@@ -183,5 +189,8 @@ func (r *report) summarise(seed uint64) error {
 	}
 	fmt.Fprintf(table, "\nSeed %d: %d faults in %s. Of %d inputs came %d outputs, each stored once, in order, and right.\n",
 		seed, r.faults, time.Since(r.began).Round(time.Second), r.inputs, r.outputs)
+	if r.repeatedPurges > 0 {
+		fmt.Fprintf(table, "Purges that a server had partly undone, and that were repeated: %d.\n", r.repeatedPurges)
+	}
 	return table.Flush()
 }

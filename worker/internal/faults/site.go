@@ -329,8 +329,24 @@ func (s *site) suffer(ctx context.Context, f fault) error {
 	return s.serve(ctx)
 }
 
-// verify requires the proof that users have to agree with the ledger.
-func (s *site) verify(ctx context.Context) error {
+// verify requires the proof that users have to agree with the ledger. If the proof says that a
+// server has undone a part of a purge, that is repeated once, as the runbook says.
+func (s *site) verify(ctx context.Context) (wasPurgeRepeated bool, _ error) {
+	difference, err := s.prove(ctx)
+	if difference != nil && difference.RemovedUpTo > 0 && difference.RemovedUpTo <= s.purged {
+		wasPurgeRepeated = true
+		if err := s.repeatPurge(ctx); err != nil {
+			return false, err
+		}
+		difference, err = s.prove(ctx)
+	}
+	if difference != nil {
+		return false, fmt.Errorf("replay --verify finds a difference: %+v", *difference)
+	}
+	return wasPurgeRepeated, err
+}
+
+func (s *site) prove(ctx context.Context) (*replay.Difference, error) {
 	var options replay.Options
 	if s.isArchived {
 		options.Archive = s.archiveFolder()
@@ -343,8 +359,5 @@ func (s *site) verify(ctx context.Context) error {
 		}
 		return err
 	})
-	if err == nil && verdict.Difference != nil {
-		return fmt.Errorf("replay --verify finds a difference: %+v", *verdict.Difference)
-	}
-	return err
+	return verdict.Difference, err
 }

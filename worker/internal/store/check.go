@@ -105,6 +105,10 @@ func (s *Store) checkInput(ctx context.Context, reached Mark, check func(jetstre
 	if _, err := s.trimmedIn(ctx, state); err != nil {
 		return state, err
 	}
+	// The log's last message can take megabytes, and the state tells as much as fetching it would.
+	if state.Msgs > 0 && reached == (Mark{state.LastSeq, state.LastTime.UnixNano()}) {
+		return state, nil
+	}
 	return state, s.CheckMark(ctx, reached)
 }
 

@@ -30,6 +30,10 @@ func Verdict(w io.Writer, v replay.Verdict) error {
 	if d.Kind != replay.Missing {
 		text += fmt.Sprintf("Message %d of MARGIN_OUT is:\n  %s\n", d.OutputSequence, render.Text(d.Stored))
 	}
+	if d.RemovedUpTo > 0 {
+		text += fmt.Sprintf("MARGIN_OUT has a gap there, up to message %d, so the event was stored and later removed.\n"+
+			"If you purged that far, a server has brought older outputs back after a crash; repeat the purge. If not, restore MARGIN_OUT.\n", d.RemovedUpTo)
+	}
 	_, err := io.WriteString(w, text)
 	return err
 }
