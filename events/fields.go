@@ -56,7 +56,7 @@ func (o *object) label(name string, need presence, maxChars int) string {
 		o.refuseField(name, fmt.Sprintf("give 1 to %d characters, not only spaces, with no line break or other control character", maxChars))
 		return ""
 	}
-	return string(text)
+	return o.doc.recent.name(text)
 }
 
 // isLabel reports whether text has more than spaces, and no control character.

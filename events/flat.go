@@ -1,5 +1,10 @@
 package events
 
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
 // splitFlat appends the members of an object in the form that most trades have: no space between its
 // parts, and no value but strings with no escape and whole numbers. It reports false for anything else,
 // valid or not, which is then the library's to judge.
@@ -33,7 +38,7 @@ func endOfPlainString(data []byte, at int) int {
 	if at >= len(data) || data[at] != '"' {
 		return -1
 	}
-	for at++; at < len(data); at++ {
+	for at += 1 + plainBytes(data[at+1:]); at < len(data); at++ {
 		if c := data[at]; c == '"' {
 			return at + 1
 		} else if c < ' ' || c == '\\' {
@@ -41,6 +46,21 @@ func endOfPlainString(data []byte, at int) int {
 		}
 	}
 	return -1
+}
+
+// plainBytes counts the first bytes that are no quote, backslash or control character.
+// It looks at eight at a time, and so may leave the last seven uncounted.
+func plainBytes(text []byte) (count int) {
+	const ones, highBits = 0x0101010101010101, 0x8080808080808080
+	for ; len(text)-count >= 8; count += 8 {
+		word := binary.LittleEndian.Uint64(text[count:])
+		// Taking n from each byte sets the high bit of the first one that is below n. A match is a byte below 1.
+		stops := ((word ^ '"'*ones) - ones) | ((word ^ '\\'*ones) - ones) | (word - ' '*ones)
+		if stops &= ^word & highBits; stops != 0 {
+			return count + bits.TrailingZeros64(stops)/8
+		}
+	}
+	return count
 }
 
 // endOfWholeNumber returns the index after the last digit, or -1.

@@ -133,7 +133,7 @@ func (o *object) decimalValue(name string, value []byte, allowed span) decimal.D
 		o.refuse(name, value, mend)
 		return decimal.Decimal{}
 	}
-	d := n.decimal()
+	d := o.doc.recent.number(&n)
 	switch {
 	case allowed == notNegative && d.IsNegative():
 		o.refuse(name, value, "give 0 or more")

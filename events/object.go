@@ -21,6 +21,7 @@ type document struct {
 	edition Edition
 	// editionsDiffer is set once the event has shown something that not every edition accepts.
 	editionsDiffer bool
+	recent         recent
 }
 
 type member struct {

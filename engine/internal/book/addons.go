@@ -32,7 +32,7 @@ func (a *Account) hasShareAddon() bool {
 func (b *Book) ChangeAddons(in *events.AddonsChanged) {
 	for _, row := range in.Addons {
 		ends := row.Amount == nil && row.InitialPct == nil
-		a := b.byID[row.Account]
+		a := b.find(row.Account)
 		if !b.Holds(row.Account) || a == nil && ends {
 			continue
 		}

@@ -20,8 +20,7 @@ type Book struct {
 	// holds says which accounts are this engine's. It is nil if all are.
 	holds func(events.AccountID) bool
 
-	accounts []*Account // in order of first accepted event
-	byID     map[events.AccountID]*Account
+	directory
 	waiting  accountSet // those with parked trades
 	lastTime rules.Moment
 	totals   Totals
@@ -66,7 +65,7 @@ func (t *Totals) add(more Totals) {
 
 // New returns an empty book. holds may be nil.
 func New(m *market.State, holds func(events.AccountID) bool) *Book {
-	return &Book{market: m, holds: holds, byID: map[events.AccountID]*Account{}, contracts: newContracts(), published: newPublished()}
+	return &Book{market: m, holds: holds, contracts: newContracts(), published: newPublished()}
 }
 
 // Holds reports whether an account is this book's to keep. What has no account is every book's.
@@ -96,7 +95,7 @@ func (b *Book) Accounts() []*Account { return b.accounts }
 
 // Read returns an account with its figures up to date, or nil.
 func (b *Book) Read(id events.AccountID) *Account {
-	a := b.byID[id]
+	a := b.find(id)
 	if a != nil && b.slack.deferred.has(a.index) {
 		b.enter(a)
 		b.measureSlack(a)
@@ -120,8 +119,7 @@ func (b *Book) newAccount(id events.AccountID) *Account {
 
 func (b *Book) admit(a *Account) {
 	a.index = index(len(b.accounts))
-	b.accounts = append(b.accounts, a)
-	b.byID[a.id] = a
+	b.add(a)
 	b.slack.safeUntil = append(b.slack.safeUntil, neverSafe)
 }
 
@@ -134,7 +132,8 @@ func change[E events.Input](b *Book, in E, apply func(*Book, *Account, E) *rules
 			"a forgotten event; if it is really new, send it with the current time", seen.day, rules.GraceDays, b.market.Date)
 	}
 	id := events.AccountOf(in)
-	a, isKnown := b.byID[id]
+	a := b.find(id)
+	isKnown := a != nil
 	if !isKnown {
 		a = b.newAccount(id)
 	}

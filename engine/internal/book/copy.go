@@ -82,4 +82,4 @@ func (c *Copy) Finish() *Book {
 }
 
 // Account returns an account whose figures may be out of date, or nil.
-func (b *Book) Account(id events.AccountID) *Account { return b.byID[id] }
+func (b *Book) Account(id events.AccountID) *Account { return b.find(id) }

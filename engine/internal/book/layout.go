@@ -123,7 +123,7 @@ func (l *Layout) ReadAccount(c *codec.Codec) {
 		return
 	}
 	l.loaded[a.index] = nil
-	if !l.book.Holds(a.id) || l.book.byID[a.id] != nil {
+	if !l.book.Holds(a.id) || l.book.find(a.id) != nil {
 		c.Data = nil
 		return
 	}

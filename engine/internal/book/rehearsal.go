@@ -108,7 +108,7 @@ func (c *Correction) TakeOver(live *Book, cause rules.Cause) *Book {
 	for _, a := range b.accounts {
 		a.call = Call{}
 		var stated told
-		if before := live.byID[a.id]; before != nil {
+		if before := live.find(a.id); before != nil {
 			a.call = before.call
 			stated = cmp.Or(before.extras, new(extras)).told
 		}
@@ -132,19 +132,18 @@ func (c *Correction) TakeOver(live *Book, cause rules.Cause) *Book {
 
 // lineUpWith keeps live's accounts in their order, even those that the corrected history never opens.
 func (b *Book) lineUpWith(live *Book) {
-	corrected, byID := b.accounts, b.byID
-	b.accounts = nil
-	b.byID = make(map[events.AccountID]*Account, len(live.accounts))
+	corrected := b.directory
+	b.directory = directory{}
 	b.slack = slack{}
 	for _, before := range live.accounts {
-		a := byID[before.id]
+		a := corrected.find(before.id)
 		if a == nil {
 			a = b.newAccount(before.id)
 		}
 		b.admit(a)
 	}
-	for _, a := range corrected {
-		if b.byID[a.id] == nil {
+	for _, a := range corrected.accounts {
+		if b.find(a.id) == nil {
 			b.admit(a)
 		}
 	}
@@ -156,13 +155,13 @@ func (c *Correction) alertAnew(live *Book) {
 	for _, r := range c.rejected {
 		from := len(b.input.outputs)
 		b.Reject(r.input, r.why)
-		if a := b.byID[events.AccountOf(r.input)]; a != nil {
+		if a := b.find(events.AccountOf(r.input)); a != nil {
 			b.holdAlerts(a, from)
 		}
 	}
 	for a := range b.Waiting {
 		wasParked := map[events.ID]bool{}
-		if before := live.byID[a.id]; before != nil {
+		if before := live.find(a.id); before != nil {
 			for _, p := range before.parked {
 				wasParked[p.Trade.ID] = true
 			}

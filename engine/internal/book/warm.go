@@ -17,17 +17,32 @@ const WarmInputs = warmAccounts
 // In a large book most of a trade's time goes to waiting for its account's memory,
 // one load after another. Here the loads of several accounts are under way at once.
 func (b *Book) Warm(inputs []events.Input) {
-	if len(inputs) < 2 {
+	if len(inputs) < 2 || len(b.slots) == 0 {
 		return
+	}
+	inputs = inputs[:min(len(inputs), warmAccounts)]
+	var ids [warmAccounts]events.AccountID
+	var sum int
+	for i, in := range inputs {
+		ids[i] = events.AccountOf(in)
+		sum += len(in.Head().ID)
+	}
+	var hashes [warmAccounts]uint64
+	for i := range inputs {
+		hashes[i] = hashOf(ids[i])
+	}
+	for i := range inputs {
+		sum += int(b.slot(hashes[i]).hash)
 	}
 	var found [warmAccounts]*Account
 	accounts := found[:0]
-	for _, in := range inputs[:min(len(inputs), warmAccounts)] {
-		if a := b.byID[events.AccountOf(in)]; a != nil {
+	for i := range inputs {
+		if a := b.guess(hashes[i]); a != nil {
 			accounts = append(accounts, a)
 		}
 	}
 	warm(accounts, true)
+	runtime.KeepAlive(sum)
 }
 
 // warm reads a word of about each cache line. The sum only keeps the compiler from dropping the loads.
@@ -49,6 +64,9 @@ func warm(accounts []*Account, withMemory bool) {
 		}
 		if !withMemory {
 			continue
+		}
+		for i := range min(len(a.id), 1) {
+			sum += uint32(a.id[i])
 		}
 		for i := 0; i < min(len(m.slots), 2*mostItems); i += 16 {
 			sum += m.slots[i]
