@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -74,7 +75,9 @@ func (s *Store) commit(ctx context.Context, shares []Share, more func() []Share)
 	if err != nil {
 		return Receipt{}, err
 	}
-	d := draft{store: s, publisher: publisher, room: s.pace.batchBytes()}
+	buffer := encodings.Get().(*encoding)
+	defer encodings.Put(buffer)
+	d := draft{store: s, publisher: publisher, room: s.pace.batchBytes(), encoding: buffer}
 	if err := d.add(shares); err != nil {
 		return Receipt{}, err
 	}
@@ -105,10 +108,16 @@ type draft struct {
 	closing *nats.Msg
 	// receipt's checkpoints are numbered from the start of the batch.
 	receipt Receipt
-	// encoded holds one share's outputs, each of which stops at one of ends.
+	*encoding
+}
+
+// encoding holds one share's outputs, each of which stops at one of ends. The connection copies what it is given, so commits can reuse it.
+type encoding struct {
 	encoded []byte
 	ends    []int
 }
+
+var encodings = sync.Pool{New: func() any { return new(encoding) }}
 
 func (d *draft) add(shares []Share) error {
 	for _, share := range shares {
