@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"time"
 
 	"github.com/shopspring/decimal"
 
@@ -138,7 +139,10 @@ func (p *Past) weigh(ctx context.Context, unchanged, last uint64, trial Trial) (
 			return Impact{}, err
 		}
 	}
-	w := weighing{Trial: trial, log: p.log, unchanged: unchanged, raised: map[events.AccountID]Counts{}, logged: map[events.Market]map[events.ID]events.Date{}}
+	w := weighing{
+		Trial: trial, log: p.log, unchanged: unchanged,
+		raised: map[events.AccountID]Counts{}, logged: map[events.Market]map[events.ID]events.Date{}, starts: map[events.ID]events.Date{},
+	}
 	w.before, w.Sequence, err = p.begin(ctx, max(unchanged, p.First()), trial.Sink)
 	if err == nil {
 		err = p.log.Reaches(last)
@@ -191,6 +195,10 @@ type weighing struct {
 	raised        map[events.AccountID]Counts // today
 	effective     events.Date
 	logged        map[events.Market]map[events.ID]events.Date // the log's own changes
+	// forkTime is the log's time where the change was put in.
+	forkTime time.Time
+	// starts has the date of each day.started since then that is not before From, and not voided. Some may have been rejected.
+	starts map[events.ID]events.Date
 }
 
 // noteEarlierChanges takes from a snapshot what the inputs before it would have told.
@@ -209,14 +217,8 @@ func (w *weighing) noteEarlierChanges() {
 func (w *weighing) apply(ctx context.Context, run past.Run) error {
 	switch in := run.Inputs[0].(type) {
 	case *events.DayStarted:
-		if today := w.before.Status().BusinessDate; w.From != 0 && run.First > w.unchanged && in.BusinessDate >= w.From && in.BusinessDate > today {
-			if w.after == nil {
-				if err := w.fork(in.BusinessDate); err != nil {
-					return err
-				}
-			} else if today >= w.From {
-				w.closeDay()
-			}
+		if err := w.startDay(in, run.First); err != nil {
+			return err
 		}
 	case *events.ParametersChanged:
 		w.noteLogged(in.Market, in.ID, in.EffectiveDate)
@@ -224,18 +226,29 @@ func (w *weighing) apply(ctx context.Context, run past.Run) error {
 		w.noteLogged(in.Market, in.ID, in.EffectiveDate)
 	}
 
-	if w.after == nil {
-		return w.log.Apply(ctx, w.before, run, w.Sink.takeAll)
+	if err := w.log.Apply(ctx, w.before, run, w.takeBefore); err != nil {
+		return err
 	}
-	err := w.log.Apply(ctx, w.before, run, func(_ uint64, outputs []events.Output) error {
-		w.count(outputs, Counts{Before: 1})
-		return nil
-	})
-	if err != nil {
+	if err := w.followVoid(run); err != nil || w.after == nil {
 		return err
 	}
 	history := func() (engine.History, error) { return supposedHistory{w.log.History(ctx, run.First), w.supposed}, nil }
-	return past.ApplyWith(w.after, run, history, w.takeAfter)
+	if err := past.ApplyWith(w.after, run, history, w.takeAfter); err != nil {
+		return err
+	}
+	if events.AccountOf(run.Inputs[0]) == "" && w.before.Status().BusinessDate < w.From {
+		w.dropFork()
+	}
+	return nil
+}
+
+// takeBefore takes outputs of the log as it is.
+func (w *weighing) takeBefore(sequence uint64, outputs []events.Output) error {
+	if w.after == nil {
+		return w.Sink.takeAll(sequence, outputs)
+	}
+	w.count(outputs, Counts{Before: 1})
+	return nil
 }
 
 // takeAfter takes outputs of the world with the change.
@@ -274,10 +287,9 @@ func (w *weighing) fork(effective events.Date) (err error) {
 	if err != nil {
 		return err
 	}
-	w.effective = effective
+	w.forkTime = w.before.Status().Time
 	w.supposed.Sequence = w.Sequence + 1
-	w.supposed.Supposed, err = w.supposition()
-	if err != nil {
+	if err := w.suppose(effective); err != nil {
 		return err
 	}
 	outputs := w.supposed.Supposed(w.after)
@@ -289,6 +301,13 @@ func (w *weighing) fork(effective events.Date) (err error) {
 	return w.takeAfter(w.Sequence, outputs)
 }
 
+// suppose gives the change its date.
+func (w *weighing) suppose(effective events.Date) (err error) {
+	w.effective = effective
+	w.supposed.Supposed, err = w.supposition()
+	return err
+}
+
 // supposition returns what puts the change into an engine.
 func (w *weighing) supposition() (func(*engine.Engine) []events.Output, error) {
 	if w.RiskFile != nil {
@@ -296,7 +315,7 @@ func (w *weighing) supposition() (func(*engine.Engine) []events.Output, error) {
 	}
 	change := *w.Change
 	change.EffectiveDate = w.effective
-	change.Time = w.before.Status().Time
+	change.Time = w.forkTime
 	w.ID = change.ID
 	w.Market = change.Market
 	return func(e *engine.Engine) []events.Output { return e.Suppose(&change) }, nil
@@ -318,23 +337,3 @@ func (w *weighing) count(outputs []events.Output, each Counts) {
 }
 
 func (c Counts) plus(d Counts) Counts { return Counts{c.Before + d.Before, c.After + d.After} }
-
-// closeDay may come twice for one day, if the engine rejects the day.started that seemed to end it.
-func (w *weighing) closeDay() {
-	accounts := []events.AccountID{w.Account}
-	if w.Account == "" {
-		accounts = w.after.AccountIDs()
-		for _, id := range w.before.AccountIDs() {
-			if _, ok := w.after.Account(id); !ok {
-				accounts = append(accounts, id)
-			}
-		}
-	}
-	day := compare(w.before, w.after, accounts, w.raised)
-	if last := len(w.Days) - 1; last >= 0 && w.Days[last].BusinessDate == day.BusinessDate {
-		day.RaisedCalls = day.RaisedCalls.plus(w.Days[last].RaisedCalls)
-		w.Days = w.Days[:last]
-	}
-	w.Days = append(w.Days, day)
-	clear(w.raised)
-}

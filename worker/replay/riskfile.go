@@ -16,13 +16,12 @@ func (w *weighing) supposeRiskFile() (func(*engine.Engine) []events.Output, erro
 	if w.FindsMarket && w.From == 0 {
 		file.Market = likelyMarket(w.before, file.Market)
 	}
-	now := w.before.Status().Time
-	parts, err := file.Events(now)
+	parts, err := file.Events(w.forkTime)
 	if err != nil {
 		return nil, err
 	}
 	for _, part := range parts {
-		part.Time = now
+		part.Time = w.forkTime
 	}
 	w.ID = parts[0].ID
 	w.Market = file.Market
