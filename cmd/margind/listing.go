@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/pflag"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
@@ -72,14 +73,12 @@ func (l listing) latest(std stdio, noun string) listing {
 
 // print shows the events stored so far and then, with --follow, each new one.
 func (f *listingFlags) print(ctx context.Context, std stdio, l listing) error {
+	return f.server.connected(std, func(js jetstream.JetStream) error { return f.printFrom(ctx, std, js, l) })
+}
+
+func (f *listingFlags) printFrom(ctx context.Context, std stdio, js jetstream.JetStream, l listing) error {
 	// A table is laid out a page at a time, so that --all takes bounded memory.
 	const pageRows = 5000
-	js, err := f.server.connect(std)
-	if err != nil {
-		return err
-	}
-	defer js.Conn().Close()
-
 	var house render.House
 	if !f.asJSON {
 		house = askHouse(ctx, js.Conn())
@@ -125,7 +124,7 @@ func (f *listingFlags) print(ctx context.Context, std stdio, l listing) error {
 		}
 		return flush()
 	}
-	err = worker.ReadOutputs(ctx, js, l.query, func(output events.Output, data []byte) error {
+	err := worker.ReadOutputs(ctx, js, l.query, func(output events.Output, data []byte) error {
 		if f.all || isLive {
 			return show(stored{output, data})
 		}

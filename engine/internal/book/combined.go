@@ -114,17 +114,11 @@ func (b *Book) doubtListed(a *Account, c market.Contract) {
 }
 
 func (b *Book) doubtListedHolders(product market.ProductIndex) {
-	for _, i := range b.holders.of(product) {
-		a := b.accounts[i]
-		for place := range a.positionAccounts {
-			h, isHeld := a.positionAccounts[place].find(product)
-			if isHeld {
-				b.affect(a)
-			}
-			for _, position := range h.positions {
-				if !position.quantity.IsZero() {
-					b.doubtListed(a, b.contracts.list[position.contract].Contract)
-				}
+	for a, positions := range b.holdingsOf(product) {
+		b.affect(a)
+		for _, position := range positions {
+			if !position.quantity.IsZero() {
+				b.doubtListed(a, b.contracts.list[position.contract].Contract)
 			}
 		}
 	}

@@ -60,17 +60,12 @@ func (b *Book) affectAll() {
 
 func (b *Book) doubtSize(product market.ProductIndex) {
 	name := b.market.Describe(market.Contract{Product: product})
-	for _, i := range b.holders.of(product) {
-		a := b.accounts[i]
-		for place := range a.positionAccounts {
-			if _, isHeld := a.positionAccounts[place].find(product); isHeld {
-				b.affect(a)
-				a.doubtOnce(events.DoubtSizeChanged, name, func() string {
-					return name + " has a new contract_size under an open position, and no adjustment for that date; " +
-						"publish contracts.adjusted, or void the change if it is wrong"
-				})
-			}
-		}
+	for a := range b.holdingsOf(product) {
+		b.affect(a)
+		a.doubtOnce(events.DoubtSizeChanged, name, func() string {
+			return name + " has a new contract_size under an open position, and no adjustment for that date; " +
+				"publish contracts.adjusted, or void the change if it is wrong"
+		})
 	}
 }
 

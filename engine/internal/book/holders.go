@@ -1,6 +1,7 @@
 package book
 
 import (
+	"iter"
 	"math/bits"
 
 	"github.com/margind/margind/engine/internal/market"
@@ -74,6 +75,21 @@ func withHolder(list []index, holder index) []index {
 		return list
 	}
 	return append(list, holder)
+}
+
+// holdingsOf yields an account and its positions in a product, for each position account that holds it.
+func (b *Book) holdingsOf(product market.ProductIndex) iter.Seq2[*Account, []position] {
+	return func(yield func(*Account, []position) bool) {
+		for _, i := range b.holders.of(product) {
+			a := b.accounts[i]
+			for place := range a.positionAccounts {
+				h, isHeld := a.positionAccounts[place].find(product)
+				if isHeld && !yield(a, h.positions) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // recount derives from the accounts all that the book keeps about them: holders, open positions and totals.
