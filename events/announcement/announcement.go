@@ -94,9 +94,10 @@ func readText(data []byte, given encoding.Encoding) (*document, error) {
 	}
 	plain := plainText(string(text))
 	d := newDocument(plain, placesInText(plain))
-	d.hasTabs = strings.ContainsAny(plain, "\t|")
+	d.isExtracted = strings.HasSuffix(strings.TrimRight(plain, " \n"), "\f")
+	d.isRaw = d.isExtracted && !strings.Contains(strings.TrimSpace(plain), "\n\n")
 	d.read()
-	return d, nil
+	return d, d.refusal
 }
 
 func (d *document) read() {

@@ -81,7 +81,7 @@ func (r *rowReader) margin(l line, words []string) (margin decimal.Decimal, used
 		words = withoutGaps(r.rest[0].words)
 		used = 1
 	}
-	if r.wrappedFigures() > used && thousands.MatchString(r.rest[used].String()) {
+	if r.wrappedFigures() > used && thousands.MatchString(r.rest[used].String()) && (!r.isExtracted || r.rest[used].number == l.number+used+1) {
 		words = slices.Concat(words, withoutGaps(r.rest[used].words))
 		used++
 		r.warnf(l.number, "the margin %s is put together from two lines; check it", join(words))

@@ -35,11 +35,11 @@ type stretch struct {
 }
 
 // withWholeNames returns the lines with each wrapped name on the line of its figures.
-// It leaves out, and reports, whatever has no sure owner. A text with no columns stays as it is.
+// It leaves out, and reports, whatever has no sure owner.
 func (d *document) withWholeNames(lines []line) []line {
 	rows := d.tableRows(lines)
 	if !d.hasColumns(rows) {
-		return lines
+		return d.withoutColumns(lines)
 	}
 	var whole []line
 	var stretches []*stretch
@@ -48,8 +48,12 @@ func (d *document) withWholeNames(lines []line) []line {
 	for i, l := range rows {
 		at := starts[i]
 		if at < 0 && !isInNameColumn(rows, starts, i) {
-			whole = append(whole, l)
 			current = nil
+			if figures := trailingFigures(l.words); d.isCrowdedRow(rows, starts, i) {
+				d.warnUnsureFigures(l.number, join(l.words[figures:]), l.words[:figures])
+				continue
+			}
+			whole = append(whole, l)
 			continue
 		}
 		if current == nil || !d.inOneTable(rows[i-1], l) {
@@ -138,9 +142,14 @@ func withMonthsOnTheirRows(rows []line) []line {
 	return slices.DeleteFunc(rows, func(l line) bool { return len(l.words) == 0 })
 }
 
+// hasTabs reports whether tabs or bars part the cells of any row. A bar in a title or a note says nothing.
+func (d *document) hasTabs(lines []line) bool {
+	return slices.ContainsFunc(lines, func(l line) bool { return l.hasTab && d.rawFiguresStart(l) >= 0 })
+}
+
 // hasColumns reports whether white space sets a fair share of the rows' figures apart.
 func (d *document) hasColumns(rows []line) bool {
-	if d.hasTabs {
+	if d.hasTabs(rows) {
 		return false
 	}
 	apart, all := 0, 0
@@ -150,7 +159,9 @@ func (d *document) hasColumns(rows []line) bool {
 		}
 		all++
 		words := rows[i].words
-		if at == 0 && slices.Contains(words, gap) && (d.isPDF || rows[i].indented) || slices.Contains(words[max(at-1, 0):at+1], gap) {
+		standsAlone := at == 0 && slices.Contains(words, gap) && (d.isPDF || rows[i].indented)
+		isBesideName := at == 0 && !d.isPDF && i > 0 && rows[i].left > rows[i-1].right
+		if standsAlone || isBesideName || slices.Contains(words[max(at-1, 0):at+1], gap) {
 			apart++
 		}
 	}
@@ -224,6 +235,18 @@ func isInNameColumn(rows []line, starts []int, i int) bool {
 		}
 	}
 	return false
+}
+
+// isCrowdedRow reports whether a series has its figures so close to its name that no column shows, and touches a line that may be more of that name.
+func (d *document) isCrowdedRow(rows []line, starts []int, i int) bool {
+	l := rows[i]
+	if figures := trailingFigures(l.words); d.isPDF || !d.inSeries(l) || figures == 0 || figures == len(l.words) {
+		return false
+	}
+	isName := func(near int) bool {
+		return near >= 0 && near < len(rows) && starts[near] < 0 && d.inOneTable(rows[min(i, near)], rows[max(i, near)]) && isInNameColumn(rows, starts, near)
+	}
+	return isName(i-1) || isName(i+1)
 }
 
 // add takes the next line, whose figures start at a word, or at -1 if it has none.

@@ -21,9 +21,13 @@ import (
 type document struct {
 	text       []byte
 	lineStarts []int
-	// places are those of the lines. In a text with tabs they say nothing about columns.
-	places         []place
-	isPDF, hasTabs bool
+	// places are those of the lines.
+	places []place
+	isPDF  bool
+	// isExtracted marks a text of pdftotext, which ends with a page break. isRaw marks one made with -raw, which has no empty line.
+	isExtracted, isRaw bool
+	// refusal says why no row can be trusted.
+	refusal error
 	// running are the heads and feet that were blanked out.
 	running  []line
 	warnings []Warning

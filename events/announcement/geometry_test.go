@@ -126,10 +126,7 @@ func TestTablesWithWrappedNamesAndRunningLines(t *testing.T) {
 		if faults := misreadings(want, got); faults != nil || isClear && (got.rows != want.rows || got.warnings != nil) {
 			t.Errorf("%d %+v: %q, warnings %q, %s", i, s, faults, got.warnings, difference(want.rows, got.rows))
 		}
-		text := extract(t, pdf, "-layout")
-		if faults := misreadings(want, read(t, text)); faults != nil {
-			t.Errorf("%d %+v, as laid-out text: %q\n%s", i, s, faults, text)
-		}
+		checkTexts(t, want, pdf, "-layout", "-raw", noOption)
 	}
 }
 

@@ -248,7 +248,7 @@ func (d *document) namedRows(s *stretch, names []map[span]bool) (rows []line) {
 			words = joinWrapped(words, name.words)
 		}
 		lacksTwin := hasPairs && len(f.rows) == 1 && sideWord.MatchString(f.rows[0].words[0])
-		isSure := len(names[i]) == 1 && names[i][reach] && !lacksTwin
+		isSure := len(names[i]) == 1 && names[i][reach] && !lacksTwin && (d.isPDF || !s.hidesRow(reach))
 		for _, row := range f.rows {
 			row.isWhole = true
 			switch {
@@ -273,4 +273,17 @@ func (d *document) namedRows(s *stretch, names []map[span]bool) (rows []line) {
 		}
 	}
 	return rows
+}
+
+// hidesRow reports whether a line of a name starts like another, and ends in a number.
+// It may be another series, whose figure a text has set too close to its name.
+func (s *stretch) hidesRow(name span) bool {
+	lines := s.names[name.first:name.end]
+	for _, l := range lines {
+		startsAlike := func(other nameLine) bool { return other.number != l.number && other.words[0] == l.words[0] }
+		if l.isAlone && trailingFigures(l.words) < len(l.words) && slices.ContainsFunc(lines, startsAlike) {
+			return true
+		}
+	}
+	return false
 }

@@ -71,7 +71,7 @@ func wordBoxes(ctx context.Context, pdf []byte) ([]byte, error) {
 	}
 	if errors.Is(err, exec.ErrNotFound) {
 		return nil, errors.New("reading a PDF needs pdftotext, which is not installed; install poppler-utils, " +
-			"or convert the file elsewhere with 'pdftotext -raw FILE.pdf' and import the text")
+			"or convert the file elsewhere with 'pdftotext -layout FILE.pdf' and import the text")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("starting pdftotext: %w", err)

@@ -93,7 +93,7 @@ func TestPDF(t *testing.T) {
 
 func TestPDFWithoutPdftotext(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
-	if got := read(t, pdfOf("text")); len(got.warnings) != 1 || !strings.Contains(got.warnings[0], "pdftotext -raw FILE.pdf") {
+	if got := read(t, pdfOf("text")); len(got.warnings) != 1 || !strings.Contains(got.warnings[0], "pdftotext -layout FILE.pdf") {
 		t.Errorf("got %q", got.warnings)
 	}
 }

@@ -14,6 +14,8 @@ type place struct {
 	left, right float64
 	// lastCell is where the line's last column starts.
 	lastCell float64
+	// hasTab is set for a line of text in which a tab or a bar parts the columns. Its place then says nothing about them.
+	hasTab bool
 }
 
 func (p place) isLevelWith(other place) bool {
@@ -25,7 +27,7 @@ func placesInText(text string) (places []place) {
 	const letterWidth, gapSpaces = 0.5, 3
 	page := 1
 	for line := range strings.SplitSeq(text, "\n") {
-		p := place{page: page, y: float64(len(places)), height: 1}
+		p := place{page: page, y: float64(len(places)), height: 1, hasTab: strings.ContainsAny(line, "\t|")}
 		column, spaces := 0, 0
 		for _, r := range line {
 			switch {

@@ -77,13 +77,7 @@ func (d *document) readRows() {
 	d.unwrap(months)
 	d.unwrap(spreadLegs)
 	r := &rowReader{document: d, rest: d.withWholeNames(d.lines())}
-	spaced := 0
-	for _, l := range r.rest {
-		if l.spaced {
-			spaced++
-		}
-	}
-	r.doubleSpaced = 2*spaced > len(r.rest)
+	r.doubleSpaced = isDoubleSpaced(r.rest)
 	r.surveySeries()
 	for len(r.rest) > 0 {
 		l := r.rest[0]
@@ -97,6 +91,16 @@ func (d *document) readRows() {
 	}
 	r.passOver(len(r.pending))
 	r.closeSeries()
+}
+
+func isDoubleSpaced(lines []line) bool {
+	spaced := 0
+	for _, l := range lines {
+		if l.spaced {
+			spaced++
+		}
+	}
+	return 2*spaced > len(lines)
 }
 
 func (r *rowReader) readRow(l line) bool {

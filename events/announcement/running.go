@@ -19,13 +19,21 @@ type edgeLine struct {
 	numbers []int
 }
 
-var wholeNumber = regexp.MustCompile(`\d{1,9}`)
+var wholeNumber = regexp.MustCompile(`\d{1,9}|\b(?:x{0,2}(?:ix|iv|v?i{1,3}|v)|xx?)\b`)
+
+// valueOf reads a match of wholeNumber, in digits or as a small Roman numeral.
+func valueOf(numeral string) int {
+	if number, err := strconv.Atoi(numeral); err == nil {
+		return number
+	}
+	added := strings.NewReplacer("ix", "viiii", "iv", "iiii").Replace(numeral)
+	return 10*strings.Count(added, "x") + 5*strings.Count(added, "v") + strings.Count(added, "i")
+}
 
 func newEdgeLine(l line) edgeLine {
 	e := edgeLine{line: l}
-	e.wording = wholeNumber.ReplaceAllStringFunc(l.String(), func(digits string) string {
-		number, _ := strconv.Atoi(digits) // nine digits fit
-		e.numbers = append(e.numbers, number)
+	e.wording = wholeNumber.ReplaceAllStringFunc(l.String(), func(numeral string) string {
+		e.numbers = append(e.numbers, valueOf(numeral))
 		return "#"
 	})
 	return e
@@ -135,6 +143,7 @@ func pagesByTheirNumbers(lines []edgeLine) [][]edgeLine {
 
 // peel takes running lines off the start of the pages, until no more are found.
 func (r *runningLines) peel(isHead bool) {
+	r.peelMirrored()
 	for range maxRunningLines {
 		byWording := map[string][]int{}
 		var wordings []string
@@ -154,6 +163,24 @@ func (r *runningLines) peel(isHead bool) {
 		if len(lines) > 0 && lines[0].namesItsPage() {
 			r.takeRunning(lines[0].line)
 		}
+	}
+}
+
+// peelMirrored takes the outermost lines if each starts or ends with its page's number. Odd and
+// even pages may have wordings of their own, which a short document does not repeat.
+func (r *runningLines) peelMirrored() {
+	for i, lines := range r.pages {
+		if len(r.pages) < 2 || len(lines) == 0 || lines[0].isRow() {
+			return
+		}
+		number, words := strconv.Itoa(i+1), lines[0].words
+		if words[0] != number && words[len(words)-1] != number {
+			return
+		}
+	}
+	for i, lines := range r.pages {
+		r.takeRunning(lines[0].line)
+		r.pages[i] = lines[1:]
 	}
 }
 

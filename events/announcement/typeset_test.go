@@ -28,6 +28,8 @@ type style struct {
 	padding float64
 	// width is that of the names' column, in letters.
 	width int
+	// squeeze is how many points the next column is moved to the left, so that long words reach it.
+	squeeze float64
 	// order is that in which the PDF is written: by "cell", "line" or "column".
 	order      string
 	pageHeight float64
@@ -144,7 +146,7 @@ func (t *typesetter) row(cells [][]string, height float64) {
 	for column, lines := range cells {
 		x := 40.0
 		if column > 0 {
-			x = 70 + 6*float64(t.width) + 75*float64(column-1)
+			x = 70 - t.squeeze + 6*float64(t.width) + 75*float64(column-1)
 		}
 		t.put(x, t.y+t.align*(height-leading*float64(len(lines))), lines)
 	}
