@@ -76,6 +76,11 @@ func (h *header) standsIn(name field) bool {
 // holdsTrades reports whether the sheet has the columns of trades or positions, which no other kind of sheet has.
 func (h *header) holdsTrades() bool { return h.has("product") && h.has("quantity") }
 
+// isMeantForTrades reports whether the sheet holds trades, or would if one heading were mended.
+func (h *header) isMeantForTrades() bool {
+	return h.holdsTrades() || h.has("side") && len(h.missing) > 0 && (h.has("product") || h.has("quantity"))
+}
+
 // score ranks the readings of a header. Trades come first, since an export's further columns may look like any other sheet's.
 func (h *header) score() int {
 	switch {
@@ -179,10 +184,10 @@ func (s *sheetFile) checkHeader() error {
 			continue
 		}
 		nearest, likely := events.Nearest(field(heading), s.layout.fields())
-		if s.holdsTrades() {
+		if s.isMeantForTrades() {
 			nearest, likely = s.resembled(i)
 		}
-		if s.holdsTrades() && !likely {
+		if s.isMeantForTrades() && !likely {
 			s.further = append(s.further, i)
 			continue
 		}

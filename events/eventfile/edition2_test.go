@@ -98,7 +98,10 @@ func TestAPlatformsExport(t *testing.T) {
 	const cells = `,Anna,7,XBUD,1.5,HUF,"1,836,300.00",Filled,XS9900000100,Some share,Equity,A,,HUF`
 	rows := strings.Split(strings.TrimSpace(cleanTrades), "\n")
 	export := rows[0] + "," + further + "\n" + strings.Join(rows[1:], cells+"\n") + cells + "\n"
-	for _, totals := range []string{"Total,,,\"2,405\",,,,,,4.5", ",Grand total:,,2405", ",,,2405,,,,,,4.5", ",,,2405,1000,,Összesen"} {
+	for _, totals := range []string{
+		"Total,,,\"2,405\",,,,,,4.5", ",Grand total:,,2405", ",,,2405,,,,,,4.5", ",,,2405,1000,,Összesen",
+		"Végösszeg,,,2405", "Total,,buy,2405", "A,X,,2405,1000,,Subtotal",
+	} {
 		var warnings []string
 		options := sheetOptions
 		options.Warn = func(_ eventfile.Place, message string) { warnings = append(warnings, message) }
@@ -113,6 +116,10 @@ func TestNothingThatCountsIsPassedOver(t *testing.T) {
 	const trades = "account,product,quantity,price"
 	for text, want := range map[string][]string{
 		trades + ",Settle Date\n":                       {`nearest known one is "settlement_date"`},
+		trades + ",Value Date\n":                        {`nearest known one is "settlement_date"`},
+		"Trader,account,product,side,Quantiy,price\n":   {`"Quantiy" in a sheet of trades; the nearest known one is "quantity"`},
+		"Trader,account,product,side,Filled,price\n":    {`needs a column named "quantity"`},
+		"id," + trades + "\nt,A,X,1,1\n1 trade,,,1,":    {"product:X"},
 		trades + ",Expiration\n":                        {`nearest known one is "expiry"`},
 		trades + ",sdie\n":                              {`nearest known one is "side"`},
 		trades + ",markt\n":                             {`nearest known one is "market"`},

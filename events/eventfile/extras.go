@@ -30,7 +30,7 @@ type extras struct {
 
 // stems match the key of a heading that was probably meant for a field, though it is spelt quite differently.
 var stems = map[field]*regexp.Regexp{
-	"settlement_date":  regexp.MustCompile(`^(set|stl).*(date|dt|days?)$`),
+	"settlement_date":  regexp.MustCompile(`^(set|stl).*(date|dt|days?)$|^val(ue)?(date|dt)$|^erteknap$`),
 	"expiry":           regexp.MustCompile(`^exp(ir|date|dt)`),
 	"strike":           regexp.MustCompile(`^strike`),
 	"position_account": regexp.MustCompile(`^pos.*acc`),
@@ -191,7 +191,7 @@ func (h *header) cell(row sheet.Row, name field) string {
 	return ""
 }
 
-var totalNames = strings.Fields("total totals subtotal grandtotal sum osszesen mindosszesen osszes")
+var totalNames = strings.Fields("total totals subtotal grandtotal sum summe gesamt osszesen mindosszesen osszes vegosszeg reszosszeg")
 
 func saysTotal(text string) bool {
 	for word := range strings.FieldsFuncSeq(text, func(r rune) bool { return !unicode.IsLetter(r) }) {
@@ -202,18 +202,29 @@ func saysTotal(text string) bool {
 	return false
 }
 
+// saysSubtotal reports whether a cell holds only a word for a total that is nobody's name.
+func saysSubtotal(cell sheet.Cell) bool {
+	text := strings.TrimSuffix(cell.Text, ":")
+	return strings.EqualFold(text, "subtotal") || strings.EqualFold(text, "sub-total")
+}
+
 // isLabelledTotal reports whether a row calls itself a total and is no event. An account or a product may well be named TOTAL.
 func (s *sheetFile) isLabelledTotal(row sheet.Row) bool {
-	for _, name := range [...]field{"side", "id", "type", "trade_id", "until"} {
+	for _, name := range [...]field{"id", "type", "trade_id", "until"} {
 		if text := s.cell(row, name); text != "" && !saysTotal(text) {
 			return false
 		}
 	}
 	account := s.cell(row, "account")
 	product := s.cell(row, "product")
+	if side := s.cell(row, "side"); side != "" && !saysTotal(side) {
+		return product == "" && s.isLabelled(row) // that of all buys, or of all sells
+	}
 	lacksAccount := account == "" && s.has("account")
 	lacksPrice := s.cell(row, "price") == "" && s.has("price")
 	switch {
+	case s.cell(row, "quantity") != "" && slices.ContainsFunc(row.Cells, saysSubtotal):
+		return true
 	case account != "" && product != "" && !lacksPrice && !s.has("side"):
 		return false
 	case saysTotal(account):
@@ -233,10 +244,12 @@ func (s *sheetFile) isLabelled(row sheet.Row) bool {
 // hasOnlyFigures reports whether a row has a quantity, but no price and nothing that names a trade.
 // At the end of a sheet, that is a row of totals with no label.
 func (s *sheetFile) hasOnlyFigures(row sheet.Row) bool {
+	hasQuantity := s.cell(row, "quantity") != ""
 	for i, name := range s.columns[:min(len(s.columns), len(row.Cells))] {
-		if name != "" && name != "quantity" && name != "amount" && row.Cells[i].Text != "" {
+		isLabel := i == 0 && name == "id" && hasQuantity // such as "12 trades"
+		if name != "" && name != "quantity" && name != "amount" && !isLabel && row.Cells[i].Text != "" {
 			return false
 		}
 	}
-	return row.Problem == "" && (s.cell(row, "quantity") != "" || s.has("account"))
+	return row.Problem == "" && (hasQuantity || s.has("account"))
 }
