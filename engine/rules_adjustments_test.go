@@ -84,6 +84,7 @@ func TestAdjustmentsOfDerivatives(t *testing.T) {
 			day 2024-03-06
 			> statement.issued, settlement: -2800
 			adjust-on 2024-03-05 product: IDX, price_factor: 0.5
+			> data.doubted, reason: late_adjustment
 			price IDX 2024-06-21 at 16
 			day 2024-03-07
 			> statement.issued, settlement: 3000   # 200 in all: from 15 to 16`},
@@ -95,6 +96,7 @@ func TestAdjustmentsOfDerivatives(t *testing.T) {
 			price IDX 2024-06-21 at 16
 			day 2024-03-06
 			adjust-on 2024-03-05 product: IDX, price_factor: 0.5
+			> data.doubted, reason: late_adjustment
 			price IDX 2024-06-21 at 16
 			day 2024-03-07
 			> statement.issued, settlement: 3000`},
@@ -104,6 +106,53 @@ func TestAdjustmentsOfDerivatives(t *testing.T) {
 			day 2024-03-05
 			> data.doubted, reason: no_price
 			adjust-on 2024-03-04 product: OIL, new_product: IDX
+			= variation_margin: 0`},
+		{"a premium that no roll could settle is adjusted like any cost", `
+			amend products: [{code: OIL, margin: 500}]
+			day 2024-03-05
+			at 2024-03-04T15:00:00Z
+			buy 1 OIL 2024-06-21 call 100 at 4
+			day 2024-03-06
+			> data.doubted, reason: no_price
+			amend products: [{code: OIL, margin: 500, contract_size: 200}]
+			adjust-on 2024-03-05 product: OIL, price_factor: 0.5
+			> data.doubted, reason: late_adjustment
+			day 2024-03-07
+			> statement.issued, settlement: -400`},
+		{"a premium that was settled only after the date is made good", `
+			amend products: [{code: OIL, margin: 500}]
+			buy 1 OIL 2024-06-21 call 100 at 4
+			day 2024-03-05
+			> data.doubted, reason: no_price
+			amend products: [{code: OIL, margin: 500, contract_size: 200}]
+			day 2024-03-06
+			> statement.issued, settlement: -800
+			adjust-on 2024-03-05 product: OIL, price_factor: 0.5
+			> data.doubted, reason: late_adjustment
+			day 2024-03-07
+			> statement.issued, settlement: 400`},
+		{"the unsettled premium of a later trade is not adjusted", `
+			amend products: [{code: OIL, margin: 500}]
+			day 2024-03-05
+			buy 1 OIL 2024-06-21 call 50 at 2
+			day 2024-03-06
+			> data.doubted, reason: no_price
+			amend products: [{code: OIL, margin: 500, contract_size: 200}]
+			adjust-on 2024-03-05 product: OIL, price_factor: 0.5
+			> data.doubted, reason: late_adjustment
+			day 2024-03-07
+			> statement.issued, settlement: -400`},
+		{"a later trade that was settled on a fixed price is not charged again", `
+			amend products: [{code: OIL, margin: 500, contract_size: 100}]
+			price IDX 2024-03-04 at 100
+			day 2024-03-05
+			adjust-on 2024-03-06 product: IDX, new_product: OIL
+			at 2024-03-06T05:00:00Z
+			buy 1 IDX 2024-03-04 at 110
+			day 2024-03-06
+			> data.doubted, reason: no_price
+			> statement.issued, settlement: -1000
+			price IDX 2024-03-04 at 100
 			= variation_margin: 0`},
 		{"a late adjustment does not bring back an option that has lapsed", `
 			buy 1 IDX 2024-03-04 call 100 at 1

@@ -35,6 +35,8 @@ const (
 	DoubtPriceFixed DoubtReason = "price_fixed"
 	// DoubtPartClosed is for a part of a unit that an adjustment left, which was closed at the last price.
 	DoubtPartClosed DoubtReason = "part_closed"
+	// DoubtLateAdjustment is for an adjustment of derivatives that came after its date, and whose factors do not multiply to 1.
+	DoubtLateAdjustment DoubtReason = "late_adjustment"
 	// DoubtUnsupported is for a position whose risk file asks for a rule that is not supported.
 	DoubtUnsupported DoubtReason = "unsupported"
 	// DoubtNotInFile is for a position in a contract that the latest risk file lacks, which keeps its last figures.
@@ -47,7 +49,7 @@ const (
 func DoubtReasons() []DoubtReason {
 	return []DoubtReason{
 		DoubtFutureTime, DoubtOldPrice, DoubtZeroVolatility, DoubtPriceJump, DoubtUnknownProduct, DoubtUnknownMarket,
-		DoubtNoPrice, DoubtAwaitsExercise, DoubtSizeChanged, DoubtPriceFixed, DoubtPartClosed, DoubtUnsupported,
-		DoubtNotInFile, DoubtIncompleteFile,
+		DoubtNoPrice, DoubtAwaitsExercise, DoubtSizeChanged, DoubtPriceFixed, DoubtPartClosed, DoubtLateAdjustment,
+		DoubtUnsupported, DoubtNotInFile, DoubtIncompleteFile,
 	}
 }

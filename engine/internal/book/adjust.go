@@ -105,15 +105,19 @@ func (b *Book) setApart(part *adjustable, adjusting *market.Adjusting, r *record
 		return
 	}
 	// A roll may have left the trade in the position at another cost than its own.
-	terms := b.market.TermsOf(part.contract)
-	if r.daysOld() > 0 && terms.IsDerivative {
+	if r.daysOld() > 0 && b.market.TermsOf(part.contract).IsDerivative {
+		_, wasSettled := b.market.FirstSettledOn(part.contract, booked)
 		if !part.isHeld {
 			booked = 0 // a closed position is settled even with no price, so its cost says nothing: go by the last close
 		}
-		price, wasCarried := b.market.QuoteBefore(adjusting, part.contract).CarriedAt(booked)
-		if part.contract.IsOption() && !terms.PointValue.IsZero() {
+		quote := b.market.QuoteBefore(adjusting, part.contract)
+		price, wasCarried := quote.CarriedAt(booked)
+		switch {
+		case part.contract.IsOption() && wasSettled:
 			lot.Cost = exact.Num{}
-		} else if wasCarried {
+		case quote.IsFixed && wasSettled: // rolls keep no close once the price is fixed
+			lot = market.LotAt(lot.Quantity, quote.Price.Value)
+		case wasCarried:
 			lot = market.LotAt(lot.Quantity, price)
 		}
 	}

@@ -129,7 +129,26 @@ func (s *State) Adjust(in *events.ContractsAdjusted) *rules.Refusal {
 	s.pendingAdjustments = append(s.pendingAdjustments, a)
 	slices.SortStableFunc(s.pendingAdjustments, func(a, b *Adjustment) int { return cmp.Compare(a.Date(), b.Date()) })
 	s.adjustDue()
+	if v.Kind == events.Derivatives && a.Date() < s.Date {
+		s.doubtLate(in)
+	}
 	return nil
+}
+
+// doubtLate is for a late adjustment that changes costs. Not every trade that its correction needs is remembered,
+// and neither is every account that had one, so the doubt names no account.
+func (s *State) doubtLate(in *events.ContractsAdjusted) {
+	for _, row := range in.Adjustments {
+		cost := ratioOf(row.QuantityFactor).times(ratioOf(row.PriceFactor))
+		if cost.above.Cmp(cost.below) == 0 {
+			continue
+		}
+		s.doubt(events.DoubtLateAdjustment, string(in.ID)+" "+string(row.Product), func() string {
+			return fmt.Sprintf("adjustment %q of %s came after its date %s, and its factors do not multiply to 1, so its correction of "+
+				"the settlements since then may be wrong; check the next statement of each account that has held the product since that date",
+				in.ID, row.Product, in.EffectiveDate)
+		})
+	}
 }
 
 // formerHolder serves a row that comes after its code has passed to the new product: it means the one before.
@@ -191,9 +210,8 @@ func (c Carry) Plus(d Carry) Carry { return Carry{c.Moved.Add(d.Moved), c.Paid.A
 
 // CarryOf follows a lot through the rolls from the day of its booking on.
 func (s *State) CarryOf(a *Adjusting, c Contract, m Mapping, lot Lot, booked events.Date) (carry Carry) {
-	terms := s.TermsOf(c)
-	paysPremium := c.IsOption() && !terms.IsFuturesStyle && !terms.PointValue.IsZero()
-	if paysPremium && a.Date() <= booked && booked < s.Date {
+	paysPremium := c.IsOption() && !s.TermsOf(c).IsFuturesStyle
+	if day, isPaid := s.FirstSettledOn(c, booked); paysPremium && isPaid && day >= a.Date() {
 		return Carry{Moved: lot.Cost.Neg(), Paid: lot.Cost.Neg()} // its premium, taken to have been paid at the present size
 	}
 	sizeNow := s.products[m.To.Product].contractSize

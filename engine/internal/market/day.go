@@ -126,6 +126,7 @@ func (s *State) StartDay(in *events.DayStarted, cause *rules.Cause) {
 	for _, p := range s.products {
 		p.isResized = false
 		s.closeQuotes(p, ended)
+		s.noteUnsettled(p, ended)
 	}
 	if ended == 0 && s.Rules.DatesPrices {
 		s.redate(func(d Dating) Dating { return d.onFirstDay(s.Date) })

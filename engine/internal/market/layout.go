@@ -174,6 +174,7 @@ func (s *State) codeProduct(c *codec.Codec, p *Product) {
 				p.setQuote(key, new(q))
 			}
 		})
+		codeUnsettled(c, p)
 	})
 }
 

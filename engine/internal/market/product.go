@@ -43,6 +43,8 @@ type Product struct {
 	// contractSize is the last one that was in force. isResized is set if it changed today with no adjustment.
 	contractSize exact.Num
 	isResized    bool
+	// unsettled goes as far back as an adjustment that comes late can reach.
+	unsettled []unsettledDays
 
 	era           *era
 	placeInChange int

@@ -139,6 +139,12 @@ func (m *Model) addAdjustment(in *events.ContractsAdjusted) bool {
 	}
 	m.pending = append(m.pending, a)
 	m.adjustDue()
+	for _, row := range in.Adjustments {
+		cost := ratio{one, one}.times(row.QuantityFactor).times(row.PriceFactor)
+		if market.kind == events.Derivatives && in.EffectiveDate < m.today && !cost.above.Equal(cost.below) {
+			m.doubtOnce("", events.DoubtLateAdjustment, string(in.ID)+" "+string(row.Product))
+		}
+	}
 	return true
 }
 
