@@ -2,7 +2,6 @@ package engine
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/margind/margind/engine/internal/book"
 	"github.com/margind/margind/engine/internal/exact"
@@ -42,45 +41,6 @@ func later[T any](e *Engine, id events.AccountID, read func(*Engine) (T, bool)) 
 	return func() (T, bool) { return read(fork()) }
 }
 
-// ranked is a holding with its initial and variation margin together.
-type ranked struct {
-	weight          exact.Num
-	positionAccount events.PositionAccount
-	holding         book.Holding
-}
-
-func heavierFirst(a, b ranked) int {
-	if order := b.weight.Cmp(a.weight); order != 0 {
-		return order
-	}
-	p, q := a.holding.Product, b.holding.Product
-	return cmp.Or(cmp.Compare(a.positionAccount, b.positionAccount), cmp.Compare(p.Market, q.Market), cmp.Compare(p.Code(), q.Code()), cmp.Compare(p.Index, q.Index))
-}
-
-// heaviest keeps so many of the holdings that it is given, without sorting them all.
-type heaviest struct {
-	wanted int
-	kept   []ranked
-	// isCut is set once the first of those kept are sorted, so that a holding can be held against the last wanted.
-	isCut bool
-}
-
-func (h *heaviest) add(r ranked) {
-	if h.isCut && heavierFirst(r, h.kept[h.wanted-1]) > 0 {
-		return
-	}
-	h.kept = append(h.kept, r)
-	if len(h.kept) == 2*h.wanted {
-		h.kept = h.sorted()
-		h.isCut = true
-	}
-}
-
-func (h *heaviest) sorted() []ranked {
-	slices.SortFunc(h.kept, heavierFirst)
-	return h.kept[:min(len(h.kept), h.wanted)]
-}
-
 func (e *Engine) explainPage(id events.AccountID, offset, limit int) (ExplanationPage, bool) {
 	page := ExplanationPage{Holdings: []Holding{}, Offset: max(offset, 0)}
 	if a := e.book.Account(id); a != nil {
@@ -89,14 +49,39 @@ func (e *Engine) explainPage(id events.AccountID, offset, limit int) (Explanatio
 	if offset >= page.HoldingCount {
 		page.Offset = max(page.HoldingCount-1, 0) / limit * limit
 	}
-	top := heaviest{wanted: page.Offset + min(limit, page.HoldingCount+1)}
+	top := heaviest[book.Holding]{wanted: page.Offset + min(limit, page.HoldingCount+1), compareProducts: compareBooked}
 	var exists bool
 	page.Explanation, exists = e.explain(id, func(x *PositionAccountMargin, h book.Holding) {
 		share := h.Share()
-		top.add(ranked{share.Initial.Add(share.Variation), x.Name, h})
+		top.add(ranked[book.Holding]{share.Initial.Add(share.Variation), x.Name, h})
 	})
 	for _, r := range top.sorted()[page.Offset:] {
 		page.Holdings = append(page.Holdings, Holding{r.positionAccount, e.explainHolding(r.holding)})
 	}
 	return page, exists
+}
+
+func compareBooked(a, b book.Holding) int {
+	p, q := a.Product, b.Product
+	return cmp.Or(cmp.Compare(p.Market, q.Market), cmp.Compare(p.Code(), q.Code()), cmp.Compare(p.Index, q.Index))
+}
+
+// LargestHoldings returns the holdings that the first [ExplanationPage] of a size would have, and how many there are in all.
+func (x *Explanation) LargestHoldings(size int) (largest []Holding, count int) {
+	top := heaviest[*ProductMargin]{wanted: max(size, 1), compareProducts: compareExplained}
+	for _, account := range x.PositionAccounts {
+		count += len(account.Products)
+		for i := range account.Products {
+			p := &account.Products[i]
+			top.add(ranked[*ProductMargin]{exact.From(p.InitialMargin.Add(p.VariationMargin)), account.Name, p})
+		}
+	}
+	for _, r := range top.sorted() {
+		largest = append(largest, Holding{r.positionAccount, *r.holding})
+	}
+	return largest, count
+}
+
+func compareExplained(p, q *ProductMargin) int {
+	return cmp.Or(cmp.Compare(p.Market, q.Market), cmp.Compare(p.Code, q.Code))
 }

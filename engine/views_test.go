@@ -107,6 +107,12 @@ func TestPagesOfAnExplanationHoldEachHoldingOnceAndInOrder(t *testing.T) {
 	if len(quantities) != count || !slices.Equal(quantities, want) {
 		t.Errorf("the pages hold the quantities %v", quantities)
 	}
+	first, _ := s.engine.ExplainPageLater("A", 0, limit)()
+	whole := explain(s.engine, "A")
+	largest, all := whole.LargestHoldings(limit)
+	if err := differ("largest holdings", largest, first.Holdings); err != nil || all != count {
+		t.Errorf("of %d holdings: %v", all, err)
+	}
 	if last, _ := s.engine.ExplainPageLater("A", 1000, limit)(); last.Offset != 21 || len(last.Holdings) != 2 {
 		t.Errorf("past the end comes a page of %d from %d", len(last.Holdings), last.Offset)
 	}

@@ -5,11 +5,8 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
-	"slices"
 	"sync"
 	"time"
-
-	"github.com/shopspring/decimal"
 
 	"github.com/margind/margind/cmd/margind/internal/render"
 	"github.com/margind/margind/cmd/margind/internal/web"
@@ -39,31 +36,8 @@ func (c *console) account(r *http.Request) (explained, error) {
 
 // firstPageOf is for an explanation that has all its holdings.
 func firstPageOf(account worker.Explained) explained {
-	type weighed struct {
-		weight  decimal.Decimal
-		holding engine.Holding
-	}
-	var first []weighed
-	count := 0
-	for _, b := range account.PositionAccounts {
-		for _, p := range b.Products {
-			count++
-			weight := p.InitialMargin.Add(p.VariationMargin)
-			at := len(first)
-			for at > 0 && first[at-1].weight.LessThan(weight) {
-				at--
-			}
-			if at < pageRows {
-				first = slices.Insert(first[:min(len(first), pageRows-1)], at, weighed{weight, engine.Holding{PositionAccount: b.Name, ProductMargin: p}})
-			}
-		}
-	}
-	page := explained{Explained: account}
-	for _, w := range first {
-		page.Holdings.Rows = append(page.Holdings.Rows, w.holding)
-	}
-	page.Holdings.Pager = pager{First: 1, Last: len(first), Total: count}
-	return page
+	holdings, count := account.LargestHoldings(pageRows)
+	return explained{account, paged[engine.Holding]{holdings, pager{First: 1, Last: len(holdings), Total: count}}}
 }
 
 // largePages keeps the pages of large accounts for a moment, so that viewers who poll them cannot take a worker's time.
