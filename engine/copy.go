@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"math"
 	"slices"
 
 	"github.com/margind/margind/engine/internal/book"
@@ -30,7 +31,12 @@ func (e *Engine) excerpt(fork *market.State, id events.AccountID, withMemory boo
 
 // ExplainLater is [Engine.Explain] in two steps, like [Engine.ForkFor], so that a large account holds no trade up.
 func (e *Engine) ExplainLater(id events.AccountID) (finish func() (Explanation, bool)) {
-	return later(e, id, func(e *Engine) (Explanation, bool) { return e.Explain(id) })
+	if e.isQuickToExplain(id, 0, math.MaxInt) {
+		x, exists := e.Explain(id)
+		return func() (Explanation, bool) { return x, exists }
+	}
+	fork := e.ForkFor(id, nil)
+	return func() (Explanation, bool) { return fork().Explain(id) }
 }
 
 // Copy is a copy of a whole engine at one point of the log, made in steps while the engine goes on.

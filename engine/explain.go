@@ -15,14 +15,19 @@ const maxExplainedParked = 100
 
 // Explain returns the parts of an account's figures, sorted by name, and whether the account exists.
 func (e *Engine) Explain(id events.AccountID) (Explanation, bool) {
-	return e.explain(id, func(x *PositionAccountMargin, h book.Holding) { x.Products = append(x.Products, e.explainHolding(h)) })
+	x, exists := e.explain(id, func(x *PositionAccountMargin, h book.Holding) { x.Products = append(x.Products, e.explainHolding(h)) })
+	if exists {
+		x.Warnings = e.book.Warnings(e.book.Account(id))
+	}
+	return x, exists
 }
 
 // holdingTaker is given each holding, with the explanation of its position account so far.
 type holdingTaker func(*PositionAccountMargin, book.Holding)
 
+// explain leaves the warnings to its caller.
 func (e *Engine) explain(id events.AccountID, take holdingTaker) (Explanation, bool) {
-	view, exists := e.Account(id)
+	view, exists := e.withoutWarnings(id)
 	x := Explanation{
 		Summary:          view,
 		BusinessDate:     e.market.Date,

@@ -26,19 +26,37 @@ type Holding struct {
 
 // ExplainPageLater is [Engine.ExplainLater] for at most limit holdings. An offset past the end gives the last page.
 func (e *Engine) ExplainPageLater(id events.AccountID, offset, limit int) (finish func() (ExplanationPage, bool)) {
-	return later(e, id, func(e *Engine) (ExplanationPage, bool) { return e.explainPage(id, offset, max(limit, 1)) })
-}
-
-// later reads a small account at once, and any other from a fork.
-func later[T any](e *Engine, id events.AccountID, read func(*Engine) (T, bool)) (finish func() (T, bool)) {
-	// quickToRead is how many holdings take less time to explain than a fork takes to make.
-	const quickToRead = 200
-	if a := e.book.Account(id); a == nil || a.HoldingCount() <= quickToRead {
-		result, exists := read(e)
-		return func() (T, bool) { return result, exists }
+	limit = max(limit, 1)
+	if e.isQuickToExplain(id, offset, limit) {
+		return e.startPage(id, offset, limit)
 	}
 	fork := e.ForkFor(id, nil)
-	return func() (T, bool) { return read(fork()) }
+	return func() (ExplanationPage, bool) { return fork().startPage(id, offset, limit)() }
+}
+
+// isQuickToExplain reports whether explaining some of an account's holdings takes less time than making a fork would.
+func (e *Engine) isQuickToExplain(id events.AccountID, offset, limit int) bool {
+	const mostRanked, mostExplained, mostPositions = 1000, 200, 2000
+	a := e.book.Account(id)
+	if a == nil {
+		return true
+	}
+	limit = min(limit, a.HoldingCount())
+	isFew := min(offset, a.HoldingCount()) <= mostRanked && max(limit, a.PositionAccountCount()) <= mostExplained
+	return isFew && a.MostPositionsIn(limit) <= mostPositions
+}
+
+// startPage leaves only the wording of the warnings for later.
+func (e *Engine) startPage(id events.AccountID, offset, limit int) (finish func() (ExplanationPage, bool)) {
+	page, exists := e.explainPage(id, offset, limit)
+	if !exists {
+		return func() (ExplanationPage, bool) { return page, false }
+	}
+	warnings := e.book.WarningsLater(e.book.Account(id))
+	return func() (ExplanationPage, bool) {
+		page.Warnings = warnings()
+		return page, true
+	}
 }
 
 func (e *Engine) explainPage(id events.AccountID, offset, limit int) (ExplanationPage, bool) {

@@ -228,3 +228,41 @@ func TestTableOfContractsShrinks(t *testing.T) {
 		t.Errorf("%d contracts are left once the options have lapsed and their trades are forgotten, want %d", left, empty)
 	}
 }
+
+// An account with no call has nothing tallied, so its warnings are put into words beside the engine.
+func TestALargeAccountsPageIsAsOfItsStart(t *testing.T) {
+	b := newBusyBook(1, 900, 1)
+	b.put(&events.CollateralMoved{Account: "N0", Amount: dec("1000000000")})
+	for range 2500 {
+		b.trade(2)
+	}
+	e := engine.New()
+	play(e, b.log)
+	seen := map[string]bool{}
+	for round, offset := range []int{0, 0, 50, 1100, 0, 0} {
+		restored, err := engine.Restore(bytes.NewReader(snapshotOf(t, e)))
+		if err != nil {
+			t.Fatal(err)
+		}
+		applied := len(b.log)
+		if round%2 == 0 {
+			b.tick(300)
+		}
+		b.trade(0)
+
+		finish := e.ExplainPageLater("N0", offset, 50)
+		var page engine.ExplanationPage
+		beside(func() { page, _ = finish() }, func() { play(e, b.log[applied:]) })
+		want := explain(restored, "N0")
+		largest, count := want.LargestHoldings(offset + 50)
+		err = errors.Join(differ("summary", page.Summary, want.Summary), differ("count", page.HoldingCount, count),
+			differ("holdings", page.Holdings, largest[offset:]))
+		if err != nil {
+			t.Fatalf("round %d: %v", round, err)
+		}
+		seen[text(page.Warnings)] = true
+	}
+	if len(seen) < 3 {
+		t.Errorf("the warnings took only %d forms", len(seen))
+	}
+}

@@ -76,11 +76,19 @@ func (e *Engine) AccountIDs() []events.AccountID {
 
 // Account returns one account's figures, and whether the account exists.
 func (e *Engine) Account(id events.AccountID) (Summary, bool) {
+	view, exists := e.withoutWarnings(id)
+	if exists {
+		view.Warnings = e.book.Warnings(e.book.Account(id))
+	}
+	return view, exists
+}
+
+func (e *Engine) withoutWarnings(id events.AccountID) (Summary, bool) {
 	a := e.book.Read(id)
 	if a == nil {
 		return Summary{Account: id, Warnings: []string{}}, false
 	}
-	view := Summary{Account: id, Figures: a.Figures(), Warnings: e.book.Warnings(a)}
+	view := Summary{Account: id, Figures: a.Figures()}
 	if a.Call().IsOpen() {
 		view.Call = new(openCallOf(a))
 	}

@@ -3,6 +3,7 @@ package book
 import (
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/margind/margind/engine/internal/market"
 	"github.com/margind/margind/engine/internal/risk"
@@ -27,6 +28,8 @@ type notes struct {
 	// These are nil in a small account.
 	idCounts      *tally[events.ID]
 	warningCounts *tally[string]
+	// later is set in notes that have nothing else; see [Book.WarningsLater].
+	later func() []string
 }
 
 // tallied returns the account's notes if they are kept up. Otherwise it drops them, since they are about to be wrong.
@@ -65,8 +68,12 @@ func (b *Book) noteWarnings(a *Account, p *market.Product, before, after risk.Wa
 	}
 }
 
+func (b *Book) hasNotes(a *Account) bool {
+	return a.notes != nil && a.notes.version == b.market.NotesVersion
+}
+
 func (b *Book) notesOf(a *Account) *notes {
-	if a.notes == nil || a.notes.version != b.market.NotesVersion {
+	if !b.hasNotes(a) || a.notes.later != nil {
 		b.startNotes(a)
 	}
 	n := a.notes
@@ -153,6 +160,46 @@ func withRest(first []string, all int) []string {
 // Warnings are those that the account's calls carry. The result must not be changed.
 func (b *Book) Warnings(a *Account) []string {
 	return slices.Clip(append(b.notesOf(a).warnings, b.ownWarnings(a)...))
+}
+
+// WarningsLater is [Book.Warnings] in two steps. The function that it returns may run while the book goes on.
+// It puts a large account's warnings into words, once for as long as they stay the same.
+func (b *Book) WarningsLater(a *Account) (finish func() []string) {
+	if a.holdingCount >= worthATally && !b.hasNotes(a) {
+		a.notes = &notes{version: b.market.NotesVersion, later: sync.OnceValue(b.digestLater(a))}
+	}
+	if !b.hasNotes(a) || a.notes.later == nil {
+		all := b.Warnings(a)
+		return func() []string { return all }
+	}
+	later := a.notes.later
+	own := b.ownWarnings(a)
+	return func() []string { return slices.Clip(append(later(), own...)) }
+}
+
+func (b *Book) digestLater(a *Account) func() []string {
+	type warned struct {
+		product  *market.Product
+		warnings risk.Warnings
+	}
+	b.market.Freeze()
+	var all []warned
+	for _, h := range a.holdings {
+		if h.warnings == 0 {
+			continue
+		}
+		if all == nil {
+			all = make([]warned, 0, a.holdingCount)
+		}
+		all = append(all, warned{b.market.Product(h.product), h.warnings})
+	}
+	return func() []string {
+		texts := make([]string, 0, len(all))
+		for _, w := range all {
+			texts = w.product.AppendNotices(texts, w.warnings)
+		}
+		return slices.Clip(slices.Clone(digest(texts)))
+	}
 }
 
 // ownWarnings are those that belong to no holding.

@@ -31,6 +31,19 @@ func (b *Book) PositionAccounts(a *Account) iter.Seq[PositionAccount] {
 // HoldingCount is the number of products held, over all position accounts.
 func (a *Account) HoldingCount() int { return int(a.holdingCount) }
 
+// PositionAccountCount counts those that are empty too.
+func (a *Account) PositionAccountCount() int { return len(a.positionAccounts) }
+
+// MostPositionsIn bounds the number of positions that so many of the account's holdings can have.
+func (a *Account) MostPositionsIn(holdings int) int {
+	var all, widest int
+	for _, h := range a.holdings {
+		all += len(h.positions)
+		widest = max(widest, len(h.positions))
+	}
+	return min(all, holdings*widest)
+}
+
 // Name is "" for the default one.
 func (pa PositionAccount) Name() events.PositionAccount { return pa.own.name }
 

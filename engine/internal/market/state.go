@@ -74,7 +74,7 @@ func (s *State) Fork() *State {
 // ForkFor is [State.Fork] for trying the given events. Of all remembered IDs it copies only theirs.
 func (s *State) ForkFor(inputs []events.Input) *State {
 	fork := *s
-	s.era = new(era)
+	s.Freeze()
 	fork.era = new(era)
 	fork.change = Change{}
 	fork.products = slices.Clone(s.products)
@@ -92,6 +92,9 @@ func (s *State) ForkFor(inputs []events.Input) *State {
 	}
 	return &fork
 }
+
+// Freeze keeps each product as it is for those who point to it. A later event changes a copy.
+func (s *State) Freeze() { s.era = new(era) }
 
 // Change is what a market event did.
 type Change struct {
