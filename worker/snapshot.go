@@ -186,8 +186,9 @@ func (w *Worker) adoptLatestSnapshot(ctx context.Context) {
 }
 
 // isSnapshotDue waits until the last one is usable, so that pruning never leaves only unusable ones.
-// While there is a backlog of more than SnapshotEvents, working it off comes first.
+// While there is a backlog, working it off comes first, for up to SnapshotInterval.
 func (w *Worker) isSnapshotDue() bool {
+	const backlog = 20_000
 	applied := w.outbox.Applied().Sequence
 	last := w.lastSnapshot
 	if applied <= last.Sequence || w.ownDone(w.outbox.Stored()) < last.Sequence {
@@ -195,7 +196,7 @@ func (w *Worker) isSnapshotDue() bool {
 	}
 	isOld := time.Since(last.Stored) >= w.config.SnapshotInterval
 	isFarBack := applied-last.Sequence >= w.config.SnapshotEvents
-	hasBacklog := w.lastInput.Load() >= applied+w.config.SnapshotEvents
+	hasBacklog := w.lastInput.Load() >= applied+min(backlog, w.config.SnapshotEvents)
 	return isOld || isFarBack && !hasBacklog
 }
 
