@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 const (
 	bareStream = "BARE"
 	barePrefix = "bare."
+	loadStream = "LOAD"
 )
 
 // withBareStream gives a baseline a stream like MARGIN_OUT to write to.
@@ -96,6 +98,18 @@ func (c *bareCommitter) storeAll(ctx context.Context, count int) (time.Duration,
 	return time.Since(began), nil
 }
 
+// storeEachSecond times [bareCommitter.storeAll] so many times.
+func (c *bareCommitter) storeEachSecond(ctx context.Context, count, rounds int) (times []time.Duration, _ error) {
+	for range rounds {
+		took, err := c.storeAll(ctx, count)
+		if err := errors.Join(err, store.Pause(ctx, time.Second-took)); err != nil {
+			return nil, err
+		}
+		times = append(times, took)
+	}
+	return times, nil
+}
+
 // roundTrips times one publish and then one guarded commit, again and again.
 func (c *bareCommitter) roundTrips(ctx context.Context, trade []byte, lasting time.Duration) (times []time.Duration, _ error) {
 	for began := time.Now(); time.Since(began) < lasting; {
@@ -109,19 +123,60 @@ func (c *bareCommitter) roundTrips(ctx context.Context, trade []byte, lasting ti
 	return times, nil
 }
 
-// withBareLoad runs use while copies of the trades are published at the steady rate, to a stream that nothing reads.
-func (s *site) withBareLoad(ctx context.Context, trades []*nats.Msg, use func() error) error {
-	const name, prefix = "LOAD", "load."
-	if _, err := s.js.CreateStream(ctx, store.SafeConfig(name, "", s.role.Replicas, prefix+">")); err != nil {
-		return err
+// withBareLoad runs use while copies of the trades are published at the steady rate, to a stream that no worker reads.
+// It returns when each was due to be sent.
+func (s *site) withBareLoad(ctx context.Context, trades []*nats.Msg, use func() error) (due []time.Time, _ error) {
+	const prefix = "load."
+	if _, err := s.js.CreateStream(ctx, store.SafeConfig(loadStream, "", s.role.Replicas, prefix+">")); err != nil {
+		return nil, err
 	}
 	copies, published := make([]*nats.Msg, len(trades)), make(chan error)
 	for i, m := range trades {
 		copies[i] = &nats.Msg{Subject: prefix + m.Subject, Data: m.Data}
 	}
 	go func() {
-		_, err := s.publishSteadily(copies)
+		var err error
+		due, err = s.publishSteadily(copies)
 		published <- err
 	}()
-	return errors.Join(use(), <-published, s.js.DeleteStream(ctx, name))
+	err := errors.Join(use(), <-published, s.js.DeleteStream(ctx, loadStream))
+	return due, err
+}
+
+// answerSteadily plays a worker that computes nothing: it reads each trade, and commits a ready-made call for it.
+// Unlike a round trip's, a delay here counts for every trade that waits behind a slow commit, as a worker's does.
+func (s *site) answerSteadily(ctx context.Context, trades []*nats.Msg, c *bareCommitter) ([]time.Duration, error) {
+	var stored []time.Time
+	due, err := s.withBareLoad(ctx, trades, func() error {
+		arrived := make(chan struct{}, len(trades))
+		stop, err := s.consume(ctx, loadStream, jetstream.OrderedConsumerConfig{}, func(jetstream.Msg) { arrived <- struct{}{} })
+		if err != nil {
+			return err
+		}
+		defer stop()
+		for len(stored) < len(trades) {
+			select {
+			case <-arrived:
+			case <-ctx.Done():
+				return ctx.Err()
+			}
+			count := min(1+len(arrived), store.MaxBatch-1)
+			for range count - 1 {
+				<-arrived
+			}
+			if err := c.commit(ctx, count); err != nil {
+				return err
+			}
+			stored = append(stored, slices.Repeat([]time.Time{time.Now()}, count)...)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	delays := make([]time.Duration, len(due))
+	for i := range due {
+		delays[i] = stored[i].Sub(due[i])
+	}
+	return delays, nil
 }

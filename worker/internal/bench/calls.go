@@ -120,10 +120,15 @@ func (b *bench) latency(ctx context.Context, s *site, k *book, bare *bareCommitt
 		return err
 	}
 	var loaded []time.Duration
-	if err := s.withBareLoad(ctx, trades, func() (err error) {
+	if _, err := s.withBareLoad(ctx, trades, func() (err error) {
 		loaded, err = bare.roundTrips(ctx, trades[0].Data, b.steady)
 		return err
 	}); err != nil {
+		return err
+	}
+
+	answered, err := s.answerSteadily(ctx, trades, bare)
+	if err != nil {
 		return err
 	}
 
@@ -135,6 +140,7 @@ func (b *bench) latency(ctx context.Context, s *site, k *book, bare *bareCommitt
 	b.reportDelays("bare publish plus one guarded commit, when idle", idle)
 	bareP99 := b.reportDelays("the same under that load", loaded)
 	b.judge("p99 / bare p99 under that load", p99.Seconds()/bareP99.Seconds(), atMost(3))
+	b.reportDelays("a bare commit for each trade of that load", answered)
 	return nil
 }
 

@@ -241,17 +241,28 @@ func (b *bench) withTicks(ctx context.Context, s *site, k *book) error {
 	// A tick is an event for each market, so it can move one account's call several times.
 	perTick := max(1, got.others/sent)
 	return s.withBareStream(ctx, func() error {
-		const rounds = 5
 		bare := &bareCommitter{js: s.js, payload: got.sample, subjects: k.accounts}
-		times := make([]time.Duration, rounds)
-		for i := range times {
-			if times[i], err = bare.storeAll(ctx, perTick); err != nil {
-				return err
-			}
-		}
-		median, _ := percentiles(times)
-		b.reportf(fmt.Sprintf("bare batches of one tick's %d calls", perTick), "%s", median)
-		b.judge("p99 / bare batches", p99.Seconds()/median.Seconds(), atMost(2))
-		return nil
+		return b.compareTick(ctx, s, bare, perTick, load, p99)
 	})
+}
+
+// compareTick stores one tick's calls in bare batches: on an idle server, and then once a second beside the trades.
+func (b *bench) compareTick(ctx context.Context, s *site, bare *bareCommitter, calls int, load steadyLoad, p99 time.Duration) error {
+	const idleRounds = 5
+	idle, err := bare.storeEachSecond(ctx, calls, idleRounds)
+	if err != nil {
+		return err
+	}
+	median, _ := percentiles(idle)
+	b.reportf(fmt.Sprintf("bare batches of one tick's %d calls", calls), "%s", median)
+	b.judge("p99 / bare batches", p99.Seconds()/median.Seconds(), atMost(2))
+
+	_, err = s.withBareLoad(ctx, load.trades, func() error {
+		loaded, err := bare.storeEachSecond(ctx, calls, int(math.Ceil(b.steady.Seconds())))
+		if err == nil {
+			b.reportDelays("those batches beside the trades", loaded)
+		}
+		return err
+	})
+	return err
 }
