@@ -12,7 +12,6 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/margind/margind/engine"
 	"github.com/margind/margind/events"
 	"github.com/margind/margind/worker"
 	"github.com/margind/margind/worker/internal/snapshots"
@@ -61,11 +60,14 @@ func TestAVoidWaitsForItsHistoryAndOutlivesAWorker(t *testing.T) {
 
 	successor := s.start(quick)
 	s.check()
-	s.must(successor.View(func(e *engine.Engine, _ uint64) {
-		if voids := e.Voids(); len(voids) != 1 || voids[0].Target != wrong.ID {
-			t.Errorf("the accepted voids are %+v", voids)
+	// The first worker may have stored everything, so the check does not show that the successor has caught up.
+	workertest.Eventually(t, func() error {
+		voids, err := successor.Book().Voids(t.Context())
+		if err == nil && (len(voids) != 1 || voids[0].Target != wrong.ID) {
+			return fmt.Errorf("the accepted voids are %+v", voids)
 		}
-	}))
+		return err
+	})
 }
 
 func TestEachRollOfABacklogGetsItsSnapshotAndOldOnesAreThinnedOut(t *testing.T) {
