@@ -178,7 +178,7 @@ func (c *committer) settle(ctx context.Context) error {
 			return store.RefusePartitions(s.Partitions, c.partitions)
 		}
 		if !c.outbox.Settle(s) {
-			return errors.New("a server gave a checkpoint older than one already seen")
+			return errors.New("a checkpoint is older than one seen meanwhile: another worker has committed, or a server is behind")
 		}
 	}
 	c.isSettled = true
