@@ -108,6 +108,10 @@ func (a *archiver) writeOutputs(ctx context.Context, segment *archive.Segment, v
 		if err := v.proveStream(ctx, out); err != nil {
 			return err
 		}
+		if d := v.Difference; d != nil && d.RemovedUpTo > 0 {
+			return fmt.Errorf("%s has a gap up to message %d, after older outputs; if you purged that far, repeat the purge, and otherwise restore the stream",
+				events.OutputStream, d.RemovedUpTo)
+		}
 		if d := v.Difference; d != nil {
 			return fmt.Errorf("%s is not what the log implies: on %s an event is %s; see 'margind replay --verify'", events.OutputStream, d.Subject, d.Kind)
 		}

@@ -261,3 +261,17 @@ func TestWhatAnArchiveRefuses(t *testing.T) {
 		d.must(os.WriteFile(file, sound, 0o600))
 	}
 }
+
+func TestAnArchiveNamesAPurgeThatIsPartlyUndone(t *testing.T) {
+	d := newDays(t, 3)
+	gone := d.sequenceOf(d.outputs("margin.v1.out.")[1])
+	d.must(d.outputStream().DeleteMsg(t.Context(), gone))
+	folder := t.TempDir()
+	d.refuse(replay.Archiving{Folder: folder, Before: d.first + 2}, "repeat the purge")
+
+	d.purgeBelow(gone + 1)
+	d.archive(folder, d.first+2)
+	if got := d.prove(replay.Options{Archive: folder}, replay.Scope{}); got.Difference != nil || got.Archived == 0 {
+		t.Errorf("got %+v, %+v", got, got.Difference)
+	}
+}

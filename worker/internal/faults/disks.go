@@ -119,10 +119,16 @@ func (s *site) purge(ctx context.Context) error {
 		return err
 	}
 	s.purged = s.ledger.Reached()
-	return s.repeatPurge(ctx)
+	return s.sendPurge(ctx)
 }
 
+// repeatPurge is the runbook's remedy for a purge that a server has partly undone.
 func (s *site) repeatPurge(ctx context.Context) error {
+	s.repeatedPurges++
+	return s.sendPurge(ctx)
+}
+
+func (s *site) sendPurge(ctx context.Context) error {
 	return s.withOutput(ctx, func(ctx context.Context, stream jetstream.Stream) error {
 		return stream.Purge(ctx, jetstream.WithPurgeSubject(events.AllOutputs), jetstream.WithPurgeSequence(s.purged+1))
 	})

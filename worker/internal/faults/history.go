@@ -4,9 +4,11 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 
@@ -56,11 +58,20 @@ func (s *site) archiveAndKill(ctx context.Context) error {
 		cancel()
 		limit *= 3
 	}
-	if err := retry(ctx, time.Minute, s.runArchive); err != nil {
+	if err := retry(ctx, time.Minute, s.finishArchive); err != nil {
 		return err
 	}
 	s.isArchived = true
 	return s.replaceWorker(ctx, syscall.SIGKILL)
+}
+
+// finishArchive repeats the last purge if the command asks for that, so that the next attempt can pass.
+func (s *site) finishArchive(ctx context.Context) error {
+	err := s.runArchive(ctx)
+	if err != nil && s.purged > 0 && strings.Contains(err.Error(), "repeat the purge") {
+		return errors.Join(err, s.repeatPurge(ctx))
+	}
+	return err
 }
 
 func (s *site) runArchive(ctx context.Context) error {

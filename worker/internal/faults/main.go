@@ -139,7 +139,7 @@ type report struct {
 	times           map[string][]time.Duration
 	faults, outputs int
 	inputs          uint64
-	// repeatedPurges counts the sites on which a server had undone a part of a purge.
+	// repeatedPurges counts those that a server had partly undone.
 	repeatedPurges int
 }
 
@@ -161,14 +161,12 @@ func (r *report) runStage(ctx context.Context, settings settings, stage stage, f
 		}
 		r.note(f.name, s, stage.servers, time.Since(began).Round(10*time.Millisecond))
 	}
-	wasPurgeRepeated, err := s.verify(ctx)
+	err := s.verify(ctx)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.inputs += s.ledger.Inputs()
 	r.outputs += s.ledger.Outputs()
-	if wasPurgeRepeated {
-		r.repeatedPurges++
-	}
+	r.repeatedPurges += s.repeatedPurges
 	return err
 }
 

@@ -49,6 +49,7 @@ type site struct {
 	ledger       *audit.Ledger
 	// published is the latest input that was acknowledged, and purged the sequence in MARGIN_OUT up to which outputs are gone.
 	published, purged uint64
+	repeatedPurges    int
 	isArchived        bool
 }
 
@@ -331,19 +332,18 @@ func (s *site) suffer(ctx context.Context, f fault) error {
 
 // verify requires the proof that users have to agree with the ledger. If the proof says that a
 // server has undone a part of a purge, that is repeated once, as the runbook says.
-func (s *site) verify(ctx context.Context) (wasPurgeRepeated bool, _ error) {
+func (s *site) verify(ctx context.Context) error {
 	difference, err := s.prove(ctx)
 	if difference != nil && difference.RemovedUpTo > 0 && difference.RemovedUpTo <= s.purged {
-		wasPurgeRepeated = true
 		if err := s.repeatPurge(ctx); err != nil {
-			return false, err
+			return err
 		}
 		difference, err = s.prove(ctx)
 	}
 	if difference != nil {
-		return false, fmt.Errorf("replay --verify finds a difference: %+v", *difference)
+		return fmt.Errorf("replay --verify finds a difference: %+v", *difference)
 	}
-	return wasPurgeRepeated, err
+	return err
 }
 
 func (s *site) prove(ctx context.Context) (*replay.Difference, error) {
