@@ -24,8 +24,10 @@ func (s *site) snapshotAfterMore() (entries []snapshots.Entry) {
 	taken := strings.Count(s.worker.Log.String(), "stored a snapshot")
 	s.publish(300)
 	workertest.Eventually(s.T, func() (err error) {
+		// The log is read first, so that the listing has whatever snapshot it tells of.
+		isStored := strings.Count(s.worker.Log.String(), "stored a snapshot") > taken
 		entries, err = snapshots.List(s.Context(), s.js)
-		if err == nil && (strings.Count(s.worker.Log.String(), "stored a snapshot") == taken || len(entries) > 3) {
+		if err == nil && (!isStored || len(entries) > 3) {
 			s.publish(20)
 			return fmt.Errorf("there is no new snapshot, or it is not pruned: %v", entries)
 		}
