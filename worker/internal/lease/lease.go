@@ -166,10 +166,7 @@ func (l *Lease) update(change func() (announce bool)) {
 	owned := l.deal()
 	if !slices.Equal(owned, l.owned) {
 		l.owned = owned
-		select {
-		case l.changed <- struct{}{}:
-		default:
-		}
+		store.Signal(l.changed)
 	}
 }
 

@@ -55,13 +55,6 @@ func (o *Outbox) KeepOnly(partitions []store.Partition) {
 	}
 }
 
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
 // Filled receives when a batch is worth taking.
 func (o *Outbox) Filled() <-chan struct{} { return o.filled }
 
@@ -90,7 +83,7 @@ func (o *Outbox) Add(ctx context.Context, m store.Place, outputs []events.Output
 	o.mu.Unlock()
 
 	if isDue {
-		signal(o.filled)
+		store.Signal(o.filled)
 	}
 	for isFull {
 		select {
@@ -163,7 +156,7 @@ func (o *Outbox) Settle(s store.Standing) bool {
 	}
 	o.advance(s.Checkpoint)
 	l.strays = s.Strays
-	signal(o.room)
+	store.Signal(o.room)
 	return true
 }
 
@@ -184,7 +177,7 @@ func (o *Outbox) advance(c store.Checkpoint) {
 	l.stored = c
 	l.strays = 0
 	o.size -= covered
-	signal(o.room)
+	store.Signal(o.room)
 }
 
 // Scope says what a batch is for.

@@ -31,7 +31,7 @@ func deliveryOf(m *nats.Msg) (Place, uint64, error) {
 	return Place{Mark{last[0], int64(last[2])}, last[3]}, last[1], nil
 }
 
-// cutLastNumber takes a token of up to 19 digits off a subject's end, in a third of the time that strconv needs.
+// cutLastNumber takes a token of up to 19 digits off a subject's end, in one pass.
 func cutLastNumber(subject string) (before string, number uint64, ok bool) {
 	const mostDigits = 19
 	at := len(subject) - 1

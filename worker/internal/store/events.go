@@ -133,14 +133,15 @@ func (v *sieve) add(m Message) (isFull bool) {
 	isFull = length >= siftedLimit || v.bytes >= siftedBytes
 	if v.hasInput && !v.isDue && (m.Pending == 0 || length >= siftedBatch || isFull) {
 		v.isDue = true
-		signal(v.due)
+		Signal(v.due)
 	} else if isFirst {
 		v.late.Reset(siftedDelay)
 	}
 	return isFull
 }
 
-func signal(c chan struct{}) {
+// Signal wakes whoever waits on a channel with room for one, unless a signal is already there.
+func Signal(c chan struct{}) {
 	select {
 	case c <- struct{}{}:
 	default:
@@ -164,6 +165,6 @@ func (v *sieve) swap(spent Batch) Batch {
 	v.hasInput = false
 	v.isDue = false
 	v.bytes = 0
-	signal(v.room)
+	Signal(v.room)
 	return gathered
 }
